@@ -10,6 +10,7 @@ mod daemon;
 mod demo;
 mod engine;
 mod identity;
+mod inspect;
 #[doc(hidden)]
 pub mod internals;
 mod legs;
@@ -20,6 +21,7 @@ mod media;
 mod metrics;
 mod number;
 mod peers;
+mod records;
 mod services;
 mod sim;
 mod smpp;
@@ -27,6 +29,7 @@ mod span;
 mod store;
 mod systemd;
 mod text;
+mod trace;
 mod transport;
 mod users;
 

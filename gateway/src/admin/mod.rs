@@ -1,7 +1,9 @@
 //! The admin port: health, metrics and the API.
 
 pub mod client;
+mod console;
 mod guard;
+mod openapi;
 
 use std::{net::SocketAddr, sync::Arc};
 
@@ -14,7 +16,7 @@ use axum::{
     routing::get,
 };
 
-use crate::{engine::Node, services};
+use crate::{engine::Node, inspect, services, trace};
 
 /// An API failure, as `{"error": "..."}`.
 pub struct ApiError(pub StatusCode, pub String);
@@ -34,12 +36,14 @@ pub fn start(node: &Arc<Node>, address: SocketAddr) -> anyhow::Result<SocketAddr
     };
     let listener = listen().with_context(|| format!("cannot listen on {address} (admin.listen)"))?;
     let bound = listener.local_addr()?;
-    let api = services::api().layer(axum::middleware::from_fn_with_state(node.clone(), guard::admit));
+    let api = services::api().merge(inspect::api()).merge(trace::api()).merge(openapi::api());
+    let api = api.layer(axum::middleware::from_fn_with_state(node.clone(), guard::admit));
     let router = Router::new()
         .route("/healthz", get(|| async { "ok\n" }))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
         .nest("/api/v1", api)
+        .merge(console::routes())
         .with_state(node.clone());
     tokio::spawn(axum::serve(listener, router).into_future());
     Ok(bound)

@@ -1,12 +1,19 @@
 //! The command line.
 
+mod calls;
 mod check;
 mod decode;
 mod init;
 mod keys;
 mod load;
+mod manual;
+mod route;
 mod run;
 mod sms;
+mod status;
+mod store;
+mod trace;
+mod trunk;
 mod users;
 
 use std::{io::Write, path::PathBuf, process::ExitCode};
@@ -28,18 +35,25 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a two-site network on loopback, and show its calls and services as ladders
-    Demo,
+    Demo(demo::Args),
     /// Run the gateway
     Run(ConfigFile),
     Init(init::Args),
     /// Say what is wrong with a configuration file
     Check(ConfigFile),
+    Status(status::Args),
+    Calls(calls::Args),
+    Trunk(trunk::Args),
+    Route(route::Args),
+    Trace(trace::Args),
     Decode(decode::Args),
     Users(users::Args),
     Keys(keys::Args),
     Sms(sms::Args),
+    Store(store::Args),
     Load(Box<load::Args>),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 #[derive(clap::Args)]
@@ -62,15 +76,23 @@ impl ConfigFile {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
-        Command::Demo => demo::run(),
+        Command::Demo(args) => demo::run(&args),
         Command::Run(file) => run::run(&file),
         Command::Init(args) => init::run(&args),
         Command::Check(file) => check::run(&file),
+        Command::Status(args) => status::run(args),
+        Command::Calls(args) => calls::run(args),
+        Command::Trunk(args) => trunk::run(args),
+        Command::Route(args) => route::run(args),
+        Command::Trace(args) => trace::run(args),
         Command::Decode(args) => decode::run(args),
         Command::Users(args) => users::run(args),
         Command::Keys(args) => keys::run(args),
         Command::Sms(args) => sms::run(args),
+        Command::Store(args) => store::run(args),
         Command::Load(args) => load::run(&args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(args) => manual::man(args),
     };
     outcome.unwrap_or_else(|error| {
         // The reader of a pipe has gone, as `head` does: nothing is wrong, and there is nobody to tell.

@@ -10,6 +10,7 @@ pub mod network;
 mod numbering;
 mod own_address;
 pub mod peer;
+pub mod records;
 pub mod registrar;
 mod reload;
 mod routes;
@@ -22,6 +23,7 @@ pub mod store;
 #[cfg(test)]
 mod tests;
 pub mod tls;
+pub mod trace;
 mod trunk;
 pub mod tunnel;
 
@@ -84,7 +86,7 @@ pub struct NodeSettings {
     pub shards: usize,
     /// Calls and call-independent connections at once, over all shards.
     pub max_calls: usize,
-    /// How long a shard may have input waiting before it refuses new calls.
+    /// How long input may wait for a shard before new calls are refused.
     pub max_queue_delay: Duration,
     /// How long a busy shard lets input gather between its turns.
     pub batch_delay: Duration,
@@ -119,6 +121,8 @@ pub struct Config {
     pub registrar: registrar::Settings,
     pub sms: sms::Settings,
     pub store: store::Settings,
+    pub records: records::Settings,
+    pub trace: trace::Settings,
     sources: Sources,
     fixed: Fixed,
 }
@@ -211,6 +215,8 @@ impl Config {
             registrar: root.table("registrar", |section| registrar::Settings::read(section, &node)),
             sms: root.table("sms", |section| sms::Settings::read(section, &node)),
             store: root.table("store", |section| store::Settings::read(section, &node)),
+            records: root.table("records", |section| records::Settings::read(section, &node)),
+            trace: root.table("trace", |section| trace::Settings::read(section, &node)),
             sources: Sources::new(&trunks),
             node,
             log_level,

@@ -23,6 +23,7 @@ const FIXED: &[&str] = &[
     "registrar",
     "sms",
     "records",
+    "trace",
 ];
 
 /// Of a `qsig` trunk, only these may change: the rest made its driver and its data link.

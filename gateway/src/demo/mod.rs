@@ -14,7 +14,11 @@ pub use stage::Stage;
 
 use crate::sim::Blueprint;
 
-pub fn run() -> anyhow::Result<ExitCode> {
+/// Run a two-site network on loopback, and show its calls and services as ladders
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: &Args) -> anyhow::Result<ExitCode> {
     // A port that is free on every address; each node then takes it on a loopback address of its own.
     let port = UdpSocket::bind("0.0.0.0:0")?.local_addr()?.port();
     let mut blueprint = Blueprint::new(port)?;

@@ -26,6 +26,7 @@ pub enum Mail {
     Line(line::Mail),
     Service(services::Mail),
     Peers(crate::peers::Mail),
+    Inspect(crate::inspect::Mail),
     Local(LegId, local::Command),
     Request(LegId, request::Command),
     Bridge(CallId, bridge::Notice),

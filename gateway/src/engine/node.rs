@@ -16,11 +16,11 @@ use super::{Leg, Mail, ShardId, Tapped, mailbox::Mailbox};
 use crate::{
     bridge,
     config::{Config, TrunkId},
-    identity,
+    identity, inspect,
     legs::terminal,
     line,
     metrics::{Counter, DROPS, Metric, Metrics},
-    services,
+    records, services, trace,
 };
 
 static CALLS_ACTIVE: Metric =
@@ -62,6 +62,9 @@ pub struct Node {
     pub media: bridge::Shared,
     pub identity: identity::Shared,
     pub services: services::Shared,
+    pub inspect: inspect::Shared,
+    pub records: records::Shared,
+    pub trace: trace::Shared,
     /// How the trunk `terminal` answers.
     pub terminals: OnceLock<terminal::Exchange>,
     /// Makes the legs of that trunk in place of scripted terminals.
@@ -91,6 +94,9 @@ impl Node {
             media: bridge::Shared::new(&config, &metrics)?,
             identity: identity::Shared::new(&config, &metrics)?,
             services: services::Shared::new(&config, &metrics)?,
+            inspect: inspect::Shared::new(&config, &metrics)?,
+            records: records::Shared::new(&config, &metrics)?,
+            trace: trace::Shared::new(&config, &metrics)?,
             terminals: OnceLock::new(),
             answerer: OnceLock::new(),
             tap: OnceLock::new(),
@@ -210,6 +216,7 @@ impl Node {
         identity::measure(self);
         services::measure(self);
         crate::peers::measure(self);
+        inspect::measure(self);
         self.metrics.render()
     }
 

@@ -1,0 +1,9 @@
+//! `qsigd calls`.
+
+/// List and clear calls
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> anyhow::Result<std::process::ExitCode> {
+    anyhow::bail!("not built yet")
+}

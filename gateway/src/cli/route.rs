@@ -1,0 +1,9 @@
+//! `qsigd route`.
+
+/// Explain where a call would go
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> anyhow::Result<std::process::ExitCode> {
+    anyhow::bail!("not built yet")
+}

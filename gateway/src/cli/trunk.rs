@@ -1,0 +1,9 @@
+//! `qsigd trunk`.
+
+/// Block a trunk or restart its channels
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> anyhow::Result<std::process::ExitCode> {
+    anyhow::bail!("not built yet")
+}
