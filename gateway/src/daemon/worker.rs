@@ -10,7 +10,7 @@ use std::{
 
 use super::pace::Pace;
 use crate::{
-    engine::{Node, Shard, ShardId},
+    engine::{Node, Queue, Shard, ShardId},
     line,
     transport::{Listeners, Transports},
 };
@@ -85,7 +85,7 @@ impl Worker {
             self.shard.set_wall_clock(now, SystemTime::now());
             self.clock_read = now;
         }
-        let more_datagrams = self.transports.poll_receive(cx, &mut self.shard, now);
+        let datagrams = self.transports.poll_receive(cx, &mut self.shard, now);
         let more_mail = self.shard.read_mailbox(now, MAIL_BATCH) == MAIL_BATCH;
         self.shard.handle_timeout(now);
         self.transports.flush(&mut self.shard);
@@ -93,7 +93,15 @@ impl Worker {
             self.lines.send(trunk, frame);
         }
         self.pace.note_turn(now, self.shard.inputs(), self.shard.config().node.batch_delay);
-        self.shard.note_backlog(more_datagrams || more_mail);
-        more_datagrams || more_mail
+        let mail = more_mail.then(|| self.mail_queue(now.elapsed()));
+        let waiting = datagrams.into_iter().chain(mail).reduce(Queue::worst);
+        self.shard.note_backlog(waiting);
+        waiting.is_some()
+    }
+
+    /// Mail has no time stamps: the last in line waits a turn for each batch before it.
+    fn mail_queue(&self, turn: Duration) -> Queue {
+        let batches = self.node.mailbox(self.id).depth().div_ceil(MAIL_BATCH);
+        Queue { delay: turn.saturating_mul(batches.try_into().unwrap_or(u32::MAX)), fill: 0.0 }
     }
 }

@@ -66,20 +66,43 @@ impl Admission {
     }
 }
 
-/// How long a shard has had input waiting without a break. No message can have waited longer.
+/// Input that a shard has not yet read.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Queue {
+    /// How long it waits.
+    pub delay: Duration,
+    /// The share of a socket's buffer that it takes.
+    pub fill: f32,
+}
+
+impl Queue {
+    pub fn worst(self, other: Self) -> Self {
+        Self { delay: self.delay.max(other.delay), fill: self.fill.max(other.fill) }
+    }
+}
+
+/// How far behind a shard is.
 #[derive(Default)]
 pub(super) struct Backlog {
+    /// Since when input has been waiting without a break.
     since: Option<Instant>,
     /// In units of `max_queue_delay`.
     published: u32,
 }
 
 impl Backlog {
-    pub fn note(&mut self, waiting: bool, env: &Env) {
-        self.since = waiting.then(|| self.since.unwrap_or(env.now));
-        let delay = self.since.map_or(Duration::ZERO, |since| env.now - since);
-        let limit = env.config.node.max_queue_delay;
-        let level = (1..=DESPERATE).take_while(|level| delay >= limit * *level).count() as u32;
+    pub fn note(&mut self, waiting: Option<Queue>, env: &Env) {
+        self.since = waiting.map(|_| self.since.unwrap_or(env.now));
+        let unbroken = self.since.map_or(Duration::ZERO, |since| env.now - since);
+        let Queue { delay, fill } = waiting.unwrap_or_default();
+        let reached = |level: &u32| {
+            let limit = env.config.node.max_queue_delay * *level;
+            // A small buffer overflows, losing messages of calls in progress, before anything in it is late.
+            let is_filling = fill >= (3 + level) as f32 / 8.0;
+            // A burst that is soon read is no overload, nor is a step of the clock that stamps the datagrams.
+            unbroken >= limit && (delay >= limit || is_filling)
+        };
+        let level = (1..=DESPERATE).take_while(reached).count() as u32;
         if level != std::mem::replace(&mut self.published, level) {
             env.node.slot(env.shard).lag.0.store(level, Relaxed);
         }

@@ -17,6 +17,7 @@ mod table;
 mod tap;
 mod wheel;
 
+pub use admission::Queue;
 pub use env::{Alarm, Cx, Env};
 pub use id::{CallId, Handle, LegId, ShardId};
 pub use leg::{Input, Leg, Legs};

@@ -31,7 +31,7 @@ static LEGS_ACTIVE: Metric = Metric {
     labels: &[],
 };
 static QUEUE_DEPTH: Metric =
-    Metric { name: "qsigd_queue_depth", help: "Messages waiting for a shard.", labels: &["shard"] };
+    Metric { name: "qsigd_shard_queue_depth", help: "Messages waiting for a shard.", labels: &["shard"] };
 
 /// One shard as the others see it, on cache lines of its own.
 #[derive(Default)]

@@ -8,7 +8,7 @@ use std::{
 
 use qsigd_qsig::q931::CauseValue;
 
-use super::{Env, Input, Legs, Mail, Node, Outbox, ShardId, Wire, admission::Backlog, env::Work, sip_input};
+use super::{Env, Input, Legs, Mail, Node, Outbox, Queue, ShardId, Wire, admission::Backlog, env::Work, sip_input};
 use crate::{
     call::{Calls, Event},
     config::{Config, Direction},
@@ -101,8 +101,8 @@ impl Shard {
         }
     }
 
-    /// Says whether input was still waiting when the driver stopped reading it. That is how overload is seen.
-    pub fn note_backlog(&mut self, waiting: bool) {
+    /// Says what input was still waiting when the driver stopped reading it. That is how overload is seen.
+    pub fn note_backlog(&mut self, waiting: Option<Queue>) {
         self.backlog.note(waiting, &self.env);
     }
 

@@ -124,7 +124,7 @@ impl Network {
     }
 
     /// Plays the part of the thread that finds a node's socket still full, or empty.
-    pub fn note_backlog(&mut self, node: &str, waiting: bool) {
+    pub fn note_backlog(&mut self, node: &str, waiting: Option<crate::engine::Queue>) {
         let shard = &mut self.members[self.blueprint.index(node)].shards[0];
         shard.handle_timeout(self.now);
         shard.note_backlog(waiting);

@@ -1,5 +1,6 @@
 //! SIP transports: sockets in, whole messages to the shard that owns them, and the outbox out.
 
+mod backlog;
 mod connection;
 mod fault;
 pub mod mmsg;
@@ -20,7 +21,7 @@ use socket2::{Domain, Socket, Type};
 use self::pool::{Outgoing, Outlet, Pool};
 use crate::{
     config::{Config, Endpoint, Transport, Trunk},
-    engine::{Node, Shard, ShardId},
+    engine::{Node, Queue, Shard, ShardId},
 };
 
 /// A way to a peer: its address, and which of our listeners talks to it.
@@ -75,7 +76,10 @@ impl Listeners {
             let socket = bind(*endpoint).with_context(|| format!("cannot listen on {endpoint} (sip.listen)"))?;
             Ok((*endpoint, socket))
         };
-        let sockets = node.config().listen.iter().map(bind).collect::<anyhow::Result<_>>()?;
+        let sockets: Vec<_> = node.config().listen.iter().map(bind).collect::<anyhow::Result<_>>()?;
+        if let Some((_, socket)) = sockets.iter().find(|(endpoint, _)| endpoint.transport.uses_datagrams()) {
+            udp::check_buffer(socket);
+        }
         Ok(Self { sockets, pool: Arc::new(Pool::new(node.clone())) })
     }
 }
@@ -122,7 +126,7 @@ impl Transports {
     }
 
     /// Waits for datagrams and gives `shard` one batch from each socket that has any. Streams arrive as mail.
-    pub fn poll_receive(&mut self, cx: &mut std::task::Context<'_>, shard: &mut Shard, now: Instant) -> bool {
+    pub fn poll_receive(&mut self, cx: &mut std::task::Context<'_>, shard: &mut Shard, now: Instant) -> Option<Queue> {
         self.udp.poll_receive(cx, |flow, bytes| shard.handle_sip(now, flow, bytes))
     }
 

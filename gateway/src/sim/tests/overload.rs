@@ -3,7 +3,7 @@
 use std::{net::SocketAddr, time::Duration};
 
 use super::engine::{SECOND, called, dial, request, results, statuses};
-use crate::sim::Network;
+use crate::{engine::Queue, sim::Network};
 
 fn peer(host: u8) -> SocketAddr {
     SocketAddr::from(([127, 0, 9, host], 5060))
@@ -67,20 +67,37 @@ fn a_full_trunk_overflows_to_the_next_and_then_gives_cause_42() {
     assert_eq!(results(&mut net, "gw"), [42, 0, 0]);
 }
 
+/// How two calls of a heavy trunk, one of a quiet trunk and an emergency fare, once input has waited for `millis` more.
+fn behind_for(net: &mut Network, millis: u64, queue: Queue) -> [u16; 4] {
+    net.note_backlog("gw", Some(queue));
+    net.run_for(Duration::from_millis(millis));
+    net.note_backlog("gw", Some(queue));
+    [(1, "5"), (1, "5"), (2, "5"), (1, "112")].map(|(host, number)| invite(net, host, number))
+}
+
+fn queue(millis: u64, fill: f32) -> Queue {
+    Queue { delay: Duration::from_millis(millis), fill }
+}
+
 #[test]
 fn a_shard_that_falls_behind_refuses_the_heavy_trunk_first_and_emergencies_never() {
     let mut net = gateway("max_queue_delay = '100ms'", "");
-    let mut behind_for = |millis| {
-        net.note_backlog("gw", true);
-        net.run_for(Duration::from_millis(millis));
-        net.note_backlog("gw", true);
-        [(1, "5"), (1, "5"), (2, "5"), (1, "112")].map(|(host, number)| invite(&mut net, host, number))
-    };
-    assert_eq!(behind_for(90), [180; 4]);
-    assert_eq!(behind_for(20), [503, 503, 180, 180]);
-    assert_eq!(behind_for(300), [503, 503, 503, 180]);
-    net.note_backlog("gw", false);
+    assert_eq!(behind_for(&mut net, 90, queue(90, 0.1)), [180; 4]);
+    assert_eq!(behind_for(&mut net, 20, queue(110, 0.1)), [503, 503, 180, 180]);
+    assert_eq!(behind_for(&mut net, 300, queue(410, 0.4)), [503, 503, 503, 180]);
+    net.note_backlog("gw", None);
     assert_eq!(invite(&mut net, 1, "5"), 180);
+}
+
+#[test]
+fn a_shard_that_is_never_idle_refuses_only_when_late_or_about_to_overflow() {
+    let mut net = gateway("max_queue_delay = '100ms'", "");
+    // A burst, or a step of the clock.
+    assert_eq!(behind_for(&mut net, 50, queue(60_000, 1.0)), [180; 4]);
+    assert_eq!(behind_for(&mut net, 5000, queue(99, 0.49)), [180; 4]);
+    assert_eq!(behind_for(&mut net, 1, queue(5, 0.5)), [503, 503, 180, 180]);
+    assert_eq!(behind_for(&mut net, 1, queue(5, 0.9)), [503, 503, 503, 180]);
+    assert_eq!(behind_for(&mut net, 1, queue(5, 0.2)), [180; 4]);
 }
 
 #[test]
