@@ -42,6 +42,9 @@ pub struct Args {
     /// Search for the highest rate that is held for --duration with no failure
     #[arg(long, conflicts_with_all = ["allow_refusals", "linger"])]
     find_max: bool,
+    /// Offer this higher rate in the middle third of the run, and report the recovery. Refusals then pass
+    #[arg(long, conflicts_with = "find_max", value_name = "RATE", value_parser = value_parser!(u32).range(1..=i64::from(MAX_RATE)))]
+    surge: Option<u32>,
     /// How long each call lasts
     #[arg(long, default_value = "0s", value_parser = time, value_name = "TIME")]
     hold: Duration,
@@ -250,6 +253,7 @@ impl Args {
             hold: self.hold,
             timeout: self.timeout,
             rush: self.rush,
+            surge: self.surge,
             users: self.users,
             visitors: self.visitors,
             seed: self.seed,
@@ -257,7 +261,7 @@ impl Args {
             certificate: certificate.filter(|_| self.scenario.is_signed()),
             limit: self.limit,
             max_queue_delay: self.max_queue_delay,
-            allow_refusals: !self.find_max && (self.allow_refusals || self.limit.is_some()),
+            allow_refusals: !self.find_max && (self.allow_refusals || self.limit.is_some() || self.surge.is_some()),
             verify: self.verify,
             linger: self.linger,
         };
@@ -279,7 +283,11 @@ fn end(text: Option<&str>, protocol: Protocol, usual: SocketAddr) -> anyhow::Res
 
 fn check(plan: &Plan) -> anyhow::Result<()> {
     let Plan { mix, layout, .. } = plan;
-    let (rate, gateway) = (f64::from(plan.rate), layout.gateway.address.ip());
+    let (rate, gateway) = (f64::from(plan.surge.unwrap_or(plan.rate)), layout.gateway.address.ip());
+    if let Some(surge) = plan.surge {
+        ensure!(surge > plan.rate, "--surge must be above --rate");
+        ensure!(plan.duration >= Duration::from_secs(6), "--surge needs a --duration of 6s or more");
+    }
     ensure!(!plan.duration.is_zero() && !plan.timeout.is_zero(), "--duration and --timeout must be above 0");
     ensure!(
         rate * plan.duration.as_secs_f64() <= MAX_OPERATIONS as f64,

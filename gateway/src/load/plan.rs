@@ -150,6 +150,8 @@ pub struct Plan {
     pub timeout: Duration,
     /// The roaming rate is this many times as high for the first tenth of the run.
     pub rush: u8,
+    /// The rate in the middle third of the run.
+    pub surge: Option<u32>,
     pub users: u32,
     pub visitors: u16,
     pub seed: u64,

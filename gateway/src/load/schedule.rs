@@ -1,6 +1,6 @@
 //! When each operation is due. It never depends on the answers, which is what makes the loop open.
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use super::plan::{Mix, Scenario};
 
@@ -13,6 +13,7 @@ pub enum Source {
 
 struct Stream {
     source: Source,
+    start: Duration,
     /// In seconds.
     interval: f64,
     /// Between 0 and 1, so that streams of one rate do not fall due together.
@@ -23,28 +24,37 @@ struct Stream {
 
 impl Stream {
     fn due(&self) -> Option<Duration> {
-        (self.taken < self.count).then(|| Duration::from_secs_f64((self.taken as f64 + self.phase) * self.interval))
+        (self.taken < self.count)
+            .then(|| self.start + Duration::from_secs_f64((self.taken as f64 + self.phase) * self.interval))
     }
+}
+
+/// The middle third of a run.
+pub fn time_of_surge(duration: Duration) -> Range<Duration> {
+    duration / 3..duration * 2 / 3
 }
 
 pub struct Schedule(Vec<Stream>);
 
 impl Schedule {
-    pub fn new(mix: &Mix, rate: u32, duration: Duration, rush: u8) -> Self {
+    pub fn new(mix: &Mix, rate: u32, duration: Duration, rush: u8, surge: Option<u32>) -> Self {
         let mut flows = Vec::new();
         for (scenario, share) in mix.shares() {
+            let more = surge.map(|surge| f64::from(surge.saturating_sub(rate)) * share);
+            flows.extend(more.map(|more| (Source::Steady(scenario), more, time_of_surge(duration))));
             let rate = f64::from(rate) * share;
-            flows.push((Source::Steady(scenario), rate, duration));
+            flows.push((Source::Steady(scenario), rate, Duration::ZERO..duration));
             if scenario == Scenario::Roaming && rush > 1 {
-                flows.push((Source::Rush, rate * f64::from(rush - 1), duration / 10));
+                flows.push((Source::Rush, rate * f64::from(rush - 1), Duration::ZERO..duration / 10));
             }
         }
-        let stream = |(index, &(source, rate, length)): (usize, &(Source, f64, Duration))| Stream {
+        let stream = |(index, &(source, rate, ref time)): (usize, &(Source, f64, Range<Duration>))| Stream {
             source,
+            start: time.start,
             interval: rate.recip(),
             phase: index as f64 / flows.len() as f64,
             taken: 0,
-            count: (rate * length.as_secs_f64()).round() as u64,
+            count: (rate * (time.end - time.start).as_secs_f64()).round() as u64,
         };
         Self(flows.iter().enumerate().map(stream).collect())
     }
@@ -73,7 +83,7 @@ mod tests {
 
     #[test]
     fn weights_and_the_rush_set_the_counts_and_lateness_moves_nothing() {
-        let mut schedule = Schedule::new(&"calls=3,roaming=1".parse().unwrap(), 100, Duration::from_secs(10), 3);
+        let mut schedule = Schedule::new(&"calls=3,roaming=1".parse().unwrap(), 100, Duration::from_secs(10), 3, None);
         let all = Vec::from_iter(std::iter::from_fn(|| schedule.take(Duration::MAX)));
         let of = |wanted| all.iter().filter(move |(source, _)| *source == wanted).map(|(_, due)| *due);
         assert_eq!(of(Source::Steady(Scenario::Calls)).count(), 750);
@@ -81,5 +91,14 @@ mod tests {
         assert_eq!(of(Source::Rush).filter(|due| due.as_secs() == 0).count(), 50);
         assert_eq!((all.len(), all.last().unwrap().1.as_secs()), (1050, 9));
         assert!(all.is_sorted_by_key(|(_, due)| *due));
+    }
+
+    #[test]
+    fn a_surge_takes_the_middle_third() {
+        let mut schedule = Schedule::new(&"calls".parse().unwrap(), 10, Duration::from_secs(6), 1, Some(30));
+        let mut each_second = [0; 6];
+        std::iter::from_fn(|| schedule.take(Duration::MAX))
+            .for_each(|(_, due)| each_second[due.as_secs() as usize] += 1);
+        assert_eq!(each_second, [10, 10, 30, 30, 10, 10]);
     }
 }

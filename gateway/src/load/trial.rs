@@ -97,7 +97,8 @@ impl<'a> Trial<'a> {
     /// Returns for how long operations were offered, and when the last had ended.
     fn offer(&mut self) -> (Duration, Duration) {
         let (Pace { rate, duration, is_search, .. }, start) = (self.pace, Instant::now());
-        let mut schedule = Schedule::new(&self.plan.mix, rate, duration, if is_search { 1 } else { self.plan.rush });
+        let rush = if is_search { 1 } else { self.plan.rush };
+        let mut schedule = Schedule::new(&self.plan.mix, rate, duration, rush, self.plan.surge);
         let (mut cut_at, mut last_start) = (None, Duration::ZERO);
         loop {
             let (more, now) = (self.turn(), Instant::now());

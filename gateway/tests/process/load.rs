@@ -86,6 +86,14 @@ fn refusals_are_counted_apart_and_pass_only_if_allowed() {
 }
 
 #[test]
+fn a_surge_past_the_limit_is_refused_and_drops_no_call() {
+    let report = load(&Lab::new(), true, "--limit 20 -r 5 --surge 60 -d 6s --hold 1s --max-queue-delay 10s");
+    let total = |name: &str| report["total"][name].as_u64().unwrap();
+    assert_eq!((total("offered"), total("failed"), &report["surge"]["rate"]), (140, 0, &60.into()));
+    assert!(total("refused") > 0 && total("completed") + total("refused") == 140, "{}", report["total"]);
+}
+
+#[test]
 fn a_search_stops_at_a_limit() {
     let report = load(&Lab::new(), true, "--find-max --limit 4 -r 2 -d 1s");
     assert!((2..32).contains(&report["search"]["max_rate"].as_u64().unwrap()), "{}", report["search"]);
@@ -145,6 +153,8 @@ fn what_cannot_be_run_is_refused_with_the_cause() {
         ("cals", "calls"),
         ("-d 2d", "24h"),
         ("-d 0", "above 0"),
+        ("--surge 100", "above --rate"),
+        ("--surge 200 -d 5s", "6s or more"),
         ("apdus -p sip", "sip-q or a line"),
         ("signed -p sip-q", "sip or sip-i"),
         ("--pid 1", "--target"),

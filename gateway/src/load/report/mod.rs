@@ -3,6 +3,7 @@
 mod html;
 mod plot;
 mod summary;
+mod surge;
 mod text;
 
 use std::{collections::BTreeMap, time::Duration};
@@ -10,7 +11,10 @@ use std::{collections::BTreeMap, time::Duration};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use super::{audit::Audit, ends::Traffic, note::Op, plan::Plan, probe::LEGS, tally::Tally, trial::Pace};
+use self::surge::Surge;
+use super::{
+    audit::Audit, ends::Traffic, note::Op, plan::Plan, probe::LEGS, schedule::time_of_surge, tally::Tally, trial::Pace,
+};
 
 /// Past either of these the generator was the limit: its lateness at p99, and its use of its processors in a second.
 const TOO_LATE_MS: f64 = 20.0;
@@ -197,6 +201,7 @@ pub struct Report {
     active_at_end: Option<BTreeMap<&'static str, u64>>,
     locations: Option<Audit>,
     search: Option<Search>,
+    surge: Option<Surge>,
     seconds: Vec<Second>,
     samples: Vec<Sample>,
 }
@@ -217,6 +222,8 @@ impl Report {
         let mut failures: Vec<_> = failures.collect();
         failures.sort_by_key(|failures| std::cmp::Reverse(failures.count));
         let problems = problems(plan, &tally, &findings);
+        let offering = &tally.seconds[..tally.seconds.len().min(findings.offered_for.as_secs() as usize)];
+        let surge = plan.surge.and_then(|rate| Surge::of(rate, time_of_surge(pace.duration), offering));
         Self {
             version: 1,
             passed: problems.is_empty(),
@@ -238,6 +245,7 @@ impl Report {
             active_at_end: findings.activity.and_then(Result::ok).map(|(active, _)| active),
             locations: findings.audit,
             search: None,
+            surge,
             seconds: tally.seconds,
             samples: findings.samples,
         }

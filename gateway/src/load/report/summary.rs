@@ -77,6 +77,7 @@ impl Report {
             facts.push((if failures.is_refusal { "Refused" } else { "Failed" }, text));
         }
         facts.extend(self.throughput().map(|text| ("Throughput", text)));
+        facts.extend(self.surge.as_ref().map(|surge| ("Surge", surge.to_string())));
         let traffic = self.traffic;
         let verified =
             if traffic.verified > 0 { format!(", {} read by rsip", traffic.verified) } else { String::new() };
