@@ -17,7 +17,7 @@
 //! # Ok::<(), qsigd_crypto::identity::Error>(())
 //! ```
 #![forbid(unsafe_code)]
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations, unreachable_pub)]
 
 pub mod identity;
 pub mod terminal;

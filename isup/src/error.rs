@@ -9,6 +9,7 @@ pub enum Error {
     Truncated(&'static str),
     /// The octets end inside a parameter.
     #[error("the message ends inside {code}, which starts at offset {offset}")]
+    #[non_exhaustive]
     TruncatedParameter {
         /// The parameter.
         code: Code,
@@ -26,6 +27,7 @@ pub enum Error {
     Missing(Code),
     /// A parameter's content breaks its format.
     #[error("{code} {problem}")]
+    #[non_exhaustive]
     Parameter {
         /// The parameter.
         code: Code,
@@ -34,6 +36,7 @@ pub enum Error {
     },
     /// The message is longer than its carrier or this crate allows.
     #[error("the message has {length} octets, and at most {limit} fit")]
+    #[non_exhaustive]
     TooLong {
         /// Its length from the type octet on.
         length: usize,

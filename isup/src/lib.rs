@@ -33,7 +33,7 @@
 //!
 //! The formats are ITU-T's; ANSI ISUP lays the IAM out differently. Circuit supervision messages are not covered.
 #![forbid(unsafe_code)]
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations, unreachable_pub)]
 
 #[macro_use]
 mod macros;

@@ -31,7 +31,7 @@
 //! | Remote operations | [`facility`], [`addressing`] |
 //! | Services | [`name`], [`mobility`], [`sms`] |
 #![forbid(unsafe_code)]
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations, unreachable_pub)]
 
 pub mod addressing;
 pub mod call;

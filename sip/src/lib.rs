@@ -46,7 +46,7 @@
 //! Nothing here opens a socket or reads a clock. The time and the local settings come in through a [`Context`], and
 //! messages go out through an [`Outbox`]. The limits are the `MAX_` constants.
 #![forbid(unsafe_code)]
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations, unreachable_pub)]
 
 mod address;
 mod body;

@@ -11,7 +11,7 @@ use super::{Certificate, Error};
 
 /// A certificate that is trusted to issue others.
 #[derive(Debug, Clone)]
-pub struct Root {
+pub(crate) struct Root {
     pub certificate: Certificate,
     anchor: TrustAnchor<'static>,
 }
@@ -26,7 +26,7 @@ impl ExtendedKeyUsageValidator for AnyPurpose {
 }
 
 impl Root {
-    pub fn new(certificate: &Certificate) -> Result<Self, Error> {
+    pub(crate) fn new(certificate: &Certificate) -> Result<Self, Error> {
         let der = CertificateDer::from(certificate.der());
         let anchor = webpki::anchor_from_trusted_cert(&der).map_err(refusal)?.to_owned();
         Ok(Self { certificate: certificate.clone(), anchor })
@@ -63,7 +63,7 @@ impl Root {
 ///
 /// The path need not be valid `now`, only at some time: a signer that has expired is still known, so that its calls
 /// fail with that reason. The caller keeps the validity of the whole path.
-pub fn path<'a>(
+pub(crate) fn path<'a>(
     leaf: &Certificate,
     intermediates: &[&'a Certificate],
     roots: &'a [Root],

@@ -33,6 +33,7 @@ pub enum Profile {
 
 /// The values of the two parameters for one call.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Signed {
     /// Certificate (0x90).
     pub certificate: Vec<u8>,

@@ -22,6 +22,7 @@ pub enum Error {
     NoScope,
     /// A value does not have the form that it must have.
     #[error("{value:?} is not {expected}")]
+    #[non_exhaustive]
     Value {
         /// The value.
         value: String,

@@ -189,7 +189,7 @@ impl Signer {
     }
 
     /// Whether it signs for this calling number. With no TNAuthList, or a provider code in it, it signs for any.
-    pub fn covers(&self, calling: &str) -> bool {
+    pub(crate) fn covers(&self, calling: &str) -> bool {
         self.scope.as_ref().is_none_or(|scope| scope.allows(calling))
     }
 

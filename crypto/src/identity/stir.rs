@@ -19,7 +19,7 @@ pub const MAX_HEADER_LEN: usize = 8192;
 pub const FRESHNESS: u64 = 60;
 
 /// How well the signer knows the caller (RFC 8588 section 4).
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Attest {
     /// Full: it knows the customer and their right to the number.
     A,
@@ -29,16 +29,23 @@ pub enum Attest {
     C,
 }
 
+impl Attest {
+    /// A PASSporT has exactly the capital letter.
+    fn of_claim(claim: &str) -> Option<Self> {
+        match claim {
+            "A" => Some(Self::A),
+            "B" => Some(Self::B),
+            "C" => Some(Self::C),
+            _ => None,
+        }
+    }
+}
+
 impl FromStr for Attest {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        match text.trim() {
-            "A" | "a" => Ok(Self::A),
-            "B" | "b" => Ok(Self::B),
-            "C" | "c" => Ok(Self::C),
-            _ => Err(Error::value(text, "an attestation: A, B or C")),
-        }
+        Self::of_claim(&text.trim().to_ascii_uppercase()).ok_or_else(|| Error::value(text, "an attestation: A, B or C"))
     }
 }
 
@@ -94,7 +101,7 @@ struct JoseHeader {
 
 #[derive(Deserialize)]
 struct Claims {
-    attest: Option<Attest>,
+    attest: Option<String>,
     dest: Party,
     iat: Value,
     orig: Party,
@@ -146,9 +153,10 @@ impl Identity {
             return Err(Reason::Unsupported);
         }
         let claims: Claims = serde_json::from_slice(&decode(claims)?).map_err(|_| Reason::Malformed)?;
+        let attest =
+            claims.attest.as_deref().map(|claim| Attest::of_claim(claim).ok_or(Reason::Malformed)).transpose()?;
         let shaken = jose.ppt.is_some();
-        let complete =
-            if shaken { claims.attest.is_some() && claims.origid.is_some() } else { parameters.ppt.is_none() };
+        let complete = if shaken { attest.is_some() && claims.origid.is_some() } else { parameters.ppt.is_none() };
         if !complete || jose.typ != "passport" || jose.x5u != parameters.info {
             return Err(Reason::Malformed);
         }
@@ -162,7 +170,7 @@ impl Identity {
         if issued.abs_diff(call.time) > FRESHNESS {
             return Err(Reason::Stale);
         }
-        let attest = claims.attest.filter(|_| shaken);
+        let attest = attest.filter(|_| shaken);
         Ok(Self { x5u: jose.x5u, signed, signature, calling: calling.to_owned(), issued, attest })
     }
 

@@ -182,7 +182,7 @@ impl TrustStore {
     }
 
     /// The stored signers to try when the URL names none: up to four that have no URL, those for `calling` first.
-    pub fn unnamed(&self, calling: &str, now: u64) -> Vec<Arc<TrustedSigner>> {
+    pub(crate) fn unnamed(&self, calling: &str, now: u64) -> Vec<Arc<TrustedSigner>> {
         let mut signers: Vec<_> = self.signers.iter().filter(|signer| signer.x5u.is_none()).collect();
         signers
             .sort_by_cached_key(|signer| (!signer.owns(calling), !signer.allows(calling), signer.check(now).is_err()));

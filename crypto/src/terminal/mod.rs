@@ -28,7 +28,7 @@ pub use hmac_sha256::HmacSha256;
 pub use milenage::Milenage;
 pub use octets::{Key, Octets};
 pub use precomputed::Precomputed;
-pub use seal::{Sealer, UnsealError};
+pub use seal::{Sealer, UnsealError, Unsealed};
 
 /// `AuthChallenge`.
 pub type Challenge = Octets<8>;

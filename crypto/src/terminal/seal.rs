@@ -1,5 +1,8 @@
 //! Authenticated encryption of secrets at rest.
 
+use std::fmt;
+use std::ops::Deref;
+
 use ring::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use zeroize::Zeroizing;
 
@@ -11,6 +14,23 @@ const HEAD: usize = 1 + NONCE_LEN;
 /// Seals with AES-256-GCM. A sealed value is a format octet (1), a random 12-octet nonce, the cipher text and the tag.
 #[derive(Debug)]
 pub struct Sealer(LessSafeKey);
+
+/// The octets of an opened secret. They are wiped when it is dropped, and `Debug` hides them.
+pub struct Unsealed(Zeroizing<Vec<u8>>);
+
+impl Deref for Unsealed {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Unsealed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<secret>")
+    }
+}
 
 /// Why a sealed value did not open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -45,8 +65,8 @@ impl Sealer {
         Ok(sealed)
     }
 
-    /// The secret in `sealed`, wiped when dropped.
-    pub fn open(&self, context: &[u8], sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>, UnsealError> {
+    /// The secret in `sealed`.
+    pub fn open(&self, context: &[u8], sealed: &[u8]) -> Result<Unsealed, UnsealError> {
         let (&[format, ref nonce @ ..], text) = sealed.split_first_chunk::<HEAD>().ok_or(UnsealError::Mismatch)?;
         if format != FORMAT {
             return Err(UnsealError::Format(format));
@@ -55,6 +75,6 @@ impl Sealer {
         let opened = self.0.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::from(context), &mut secret);
         let len = opened.map_err(|_| UnsealError::Mismatch)?.len();
         secret.truncate(len);
-        Ok(secret)
+        Ok(Unsealed(secret))
     }
 }

@@ -108,17 +108,17 @@ fn octets_keep_their_size_and_their_secret() {
 fn a_sealed_value_opens_only_unchanged_with_its_key_and_context() {
     let sealer = Sealer::new(&[1; 32]);
     let sealed = sealer.seal(b"2001", b"a secret").unwrap();
-    assert_eq!(**sealer.open(b"2001", &sealed).unwrap(), *b"a secret");
+    assert_eq!(*sealer.open(b"2001", &sealed).unwrap(), *b"a secret");
     assert!(!sealed.windows(6).any(|window| window == b"secret"));
     assert_ne!(sealed, sealer.seal(b"2001", b"a secret").unwrap());
 
-    assert_eq!(sealer.open(b"2002", &sealed), Err(UnsealError::Mismatch));
-    assert_eq!(Sealer::new(&[2; 32]).open(b"2001", &sealed), Err(UnsealError::Mismatch));
+    assert_eq!(sealer.open(b"2002", &sealed).err(), Some(UnsealError::Mismatch));
+    assert_eq!(Sealer::new(&[2; 32]).open(b"2001", &sealed).err(), Some(UnsealError::Mismatch));
     for at in 0..sealed.len() {
         let mut changed = sealed.clone();
         changed[at] ^= 2;
         let error = if at == 0 { UnsealError::Format(3) } else { UnsealError::Mismatch };
-        assert_eq!(sealer.open(b"2001", &changed), Err(error));
-        assert_eq!(sealer.open(b"2001", &sealed[..at]), Err(UnsealError::Mismatch));
+        assert_eq!(sealer.open(b"2001", &changed).err(), Some(error));
+        assert_eq!(sealer.open(b"2001", &sealed[..at]).err(), Some(UnsealError::Mismatch));
     }
 }

@@ -1,5 +1,7 @@
 //! The layout of the element: profile, NFE, network protocol profile, Interpretation APDU, components.
 
+use std::fmt;
+
 use super::asn1::{Asn1, Tlv, ValueError, Writer, enumerated, sequence, tag};
 use super::{Apdu, Malformed};
 use crate::addressing::PartyNumber;
@@ -134,11 +136,19 @@ pub struct Facility<'a> {
 
 /// One component of an element.
 #[derive(Clone)]
+#[non_exhaustive]
 pub struct Component<'a> {
     /// As received, for passing on.
     pub octets: &'a [u8],
     /// What it says.
     pub apdu: Result<Apdu<'a>, Malformed>,
+}
+
+/// The octets may hold keys, so they are left out.
+impl fmt::Debug for Component<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Component").field("apdu", &self.apdu).finish_non_exhaustive()
+    }
 }
 
 impl<'a> Facility<'a> {

@@ -8,25 +8,25 @@ use serde_json::{Map, Value, json};
 use super::asn1::{Asn1, Oid, ValueError, single_key};
 use super::{Apdu, Code, Encoded, ErrorCode, Invoke, InvokeId, Operation, Problem, Reject, ReturnError, ReturnResult};
 
-/// The operations and errors of one service.
+/// The operations and errors of one service, for [`Apdu::to_json`] and [`Apdu::from_json`].
 #[derive(Debug, Clone, Copy)]
 pub struct Dictionary {
     /// Where two share a code, the first that fits is taken.
-    pub operations: &'static [OperationSyntax],
+    pub(crate) operations: &'static [OperationSyntax],
     /// The errors that have a parameter.
-    pub errors: &'static [ErrorSyntax],
+    pub(crate) errors: &'static [ErrorSyntax],
 }
 
 /// How to convert the argument and result of one operation.
 #[derive(Debug, Clone, Copy)]
-pub struct OperationSyntax {
+pub(crate) struct OperationSyntax {
     argument: Syntax,
     result: Syntax,
 }
 
 impl OperationSyntax {
     /// The syntax of `O`.
-    pub const fn of<O: Operation>() -> Self {
+    pub(crate) const fn of<O: Operation>() -> Self {
         Self {
             argument: Syntax::of::<O::Argument>(O::CODE, Some(O::NAME)),
             result: Syntax::of::<O::Result>(O::CODE, Some(O::NAME)),
@@ -36,11 +36,11 @@ impl OperationSyntax {
 
 /// How to convert the parameter of one error.
 #[derive(Debug, Clone, Copy)]
-pub struct ErrorSyntax(Syntax);
+pub(crate) struct ErrorSyntax(Syntax);
 
 impl ErrorSyntax {
     /// `error` has a parameter of type `T`.
-    pub const fn of<T: Asn1>(error: ErrorCode) -> Self {
+    pub(crate) const fn of<T: Asn1>(error: ErrorCode) -> Self {
         Self(Syntax::of::<T>(error.0, None))
     }
 }

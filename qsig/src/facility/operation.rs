@@ -15,13 +15,13 @@ pub trait Operation {
     type Result: Asn1;
 }
 
-/// Declares operations: `LocUpdate "locUpdate" = 50 (LocUpdArg) -> DummyRes;`
+/// Declares operations: `pub LocUpdate "locUpdate" = 50 (LocUpdArg) -> DummyRes;`
 macro_rules! operations {
-    ($( $(#[$meta:meta])* $name:ident $key:literal = $code:literal ($argument:ty) -> $result:ty; )+) => {$(
+    ($( $(#[$meta:meta])* $vis:vis $name:ident $key:literal = $code:literal ($argument:ty) -> $result:ty; )+) => {$(
         $(#[$meta])*
         #[doc = concat!("(`", $key, "`, ", $code, ")")]
         #[derive(Debug, Clone, Copy)]
-        pub enum $name {}
+        $vis enum $name {}
 
         impl $crate::facility::Operation for $name {
             const CODE: i32 = $code;

@@ -15,7 +15,7 @@ pub(super) struct Tat {
 }
 
 impl Tat {
-    pub fn new(arg: &TatParamArg, settings: &Settings, may_send_key: bool) -> Self {
+    pub(crate) fn new(arg: &TatParamArg, settings: &Settings, may_send_key: bool) -> Self {
         let delegates = arg.can_compute.is_some() && !settings.always_compute;
         let offers = [
             delegates.then_some(Wanted::Session),
@@ -57,7 +57,7 @@ pub(super) struct Tan {
 }
 
 impl Tan {
-    pub fn new(arg: TanParamArg, settings: &Settings) -> Self {
+    pub(crate) fn new(arg: TanParamArg, settings: &Settings) -> Self {
         Self { delegates: arg.can_compute.is_some() && !settings.always_compute, arg }
     }
 

@@ -21,6 +21,7 @@
 
 mod auth_server;
 pub mod detecting;
+mod dictionary;
 mod directory;
 pub mod home;
 mod invocation;
@@ -32,8 +33,8 @@ mod responder;
 mod tests;
 pub mod visitor;
 
+pub use dictionary::DICTIONARY;
 pub use invocation::{Edition, Invocation, Reply, Timer};
-pub use ops::DICTIONARY;
 pub use procedure::{
     Challenge, HomeUser, Input, Move, Peer, Procedure, Request, Step, TerminalAnswer, Trouble, Visit, Wanted,
 };

@@ -23,7 +23,7 @@ enum RemovalState {
 }
 
 impl Removal {
-    pub fn new(user: UserId, settings: &Settings) -> Self {
+    pub(crate) fn new(user: UserId, settings: &Settings) -> Self {
         Self { here: settings.number, state: RemovalState::Idle(user) }
     }
 
@@ -77,7 +77,7 @@ enum EnquiryState {
 }
 
 impl Enquiry {
-    pub fn new(id: AlternativeId, settings: &Settings, may_send_key: bool) -> Self {
+    pub(crate) fn new(id: AlternativeId, settings: &Settings, may_send_key: bool) -> Self {
         Self { id, is_directory: settings.is(Role::Directory), may_send_key, state: EnquiryState::Idle }
     }
 }

@@ -64,7 +64,7 @@ pub enum Peer {
     AuthServer,
 }
 
-/// What a procedure waits for, and the [`Input`] that answers it.
+/// What a procedure waits for, and the [`Input`] that answers it. A PINX must serve each, so the list is closed.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Request {
     /// Send this under its [`timer`](Invocation::timer). [`Input::Replied`] or [`Input::Unanswered`].
@@ -128,6 +128,7 @@ pub enum Wanted {
 /// The answer to a [`Request`].
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[allow(clippy::large_enum_variant, reason = "inputs are consumed at once")]
+#[non_exhaustive]
 pub enum Input {
     /// The first input.
     Start,
@@ -157,6 +158,7 @@ pub enum Input {
 
 /// An entry of the home database (HDB).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct HomeUser {
     /// The PISN number.
     pub number: PartyNumber,
@@ -170,8 +172,16 @@ pub struct HomeUser {
     pub location: Option<PartyNumber>,
 }
 
+impl HomeUser {
+    /// A user who is not registered anywhere.
+    pub fn new(number: PartyNumber, authorized: bool) -> Self {
+        Self { number, alternative_id: None, rr_class: None, authorized, location: None }
+    }
+}
+
 /// What became of a change of location.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Move {
     /// It is on disk.
     Done {
@@ -188,6 +198,7 @@ pub enum Move {
 
 /// An entry of the visitor database (VDB).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Visit {
     /// The PISN number.
     pub number: PartyNumber,
@@ -197,6 +208,13 @@ pub struct Visit {
     pub rr_class: Option<RrClass>,
     /// The user had an earlier registration here so recently that a `locDelete` could be meant for that one.
     pub follows_another: bool,
+}
+
+impl Visit {
+    /// An entry with nothing but the number.
+    pub fn new(number: PartyNumber) -> Self {
+        Self { number, alternative_id: None, rr_class: None, follows_another: false }
+    }
 }
 
 /// A challenge for a terminal.
@@ -210,6 +228,7 @@ pub struct Challenge {
 
 /// What came of challenging a terminal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum TerminalAnswer {
     /// Its response, for us to check.
     Response(AuthResponse),

@@ -1,118 +1,34 @@
 //! Calling, called, connected and busy name (ECMA-164).
+//!
+//! ```
+//! use qsigd_qsig::facility::{Apdu, Facility};
+//! use qsigd_qsig::name::{self, Name, Party};
+//!
+//! let contents = Party::Calling.facility(1, &Name::allowed("Night Desk"));
+//!
+//! let Some(Ok(Apdu::Invoke(invoke))) = Facility::parse(&contents)?.apdus().next() else { panic!() };
+//! let (party, name) = name::read(&invoke).ok_or("another operation")??;
+//! assert_eq!((party, name.text().as_deref()), (Party::Calling, Some("Night Desk")));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod charset;
+mod operations;
 #[cfg(test)]
 mod tests;
 
-use serde_json::Value;
-
 pub use charset::CharacterSet;
+pub use operations::DICTIONARY;
 
-use crate::facility::asn1::{Asn1, Never, Octets, Reader, Tag, ValueError, Writer, choice, sequence};
-use crate::facility::{
-    Apdu, Code, Dictionary, Encoded, Extension, Header, Invoke, InvokeId, Operation, OperationSyntax, operations,
-};
+use self::operations::*;
+use crate::facility::asn1::wrapper;
+use crate::facility::{Apdu, Code, Encoded, Header, Invoke, InvokeId, Operation, ValueError};
 
-const MAX_OCTETS: usize = 50;
-
-operations! {
-    /// The caller's name, in SETUP or a later FACILITY.
-    CallingName "callingName" = 0 (NameArg) -> Never;
-    /// The name of the user being alerted.
-    CalledName "calledName" = 1 (NameArg) -> Never;
-    /// The name of the user who answered.
-    ConnectedName "connectedName" = 2 (NameArg) -> Never;
-    /// The name of the busy user.
-    BusyName "busyName" = 3 (NameArg) -> Never;
-}
-
-/// The name operations, for JSON.
-pub const DICTIONARY: Dictionary = Dictionary {
-    operations: &[
-        OperationSyntax::of::<CallingName>(),
-        OperationSyntax::of::<CalledName>(),
-        OperationSyntax::of::<ConnectedName>(),
-        OperationSyntax::of::<BusyName>(),
-    ],
-    errors: &[],
-};
-
-/// The octets of a name. The standard asks for 1 to 50; we read none as no name, and cut off what is over.
+/// A party's name, or the lack of one, and whether it may be shown.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct NameData(Octets<0, MAX_OCTETS>);
+pub struct Name(NameChoice);
 
-impl NameData {
-    /// The first 50 of `octets`.
-    pub fn new(octets: &[u8]) -> Self {
-        Self(Octets::new(&octets[..octets.len().min(MAX_OCTETS)]).unwrap_or_default())
-    }
-
-    /// The octets.
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.0
-    }
-}
-
-impl Asn1 for NameData {
-    fn starts(tag: Tag) -> bool {
-        tag == Tag::OCTET_STRING
-    }
-
-    fn read(reader: &mut Reader<'_, '_>, tag: Option<Tag>) -> Result<Self, ValueError> {
-        Ok(Self::new(&reader.octets(tag.unwrap_or(Tag::OCTET_STRING))?))
-    }
-
-    fn write(&self, writer: &mut Writer<'_>, tag: Option<Tag>) {
-        self.0.write(writer, tag);
-    }
-
-    fn to_json(&self) -> Value {
-        self.0.to_json()
-    }
-
-    fn from_json(json: &Value) -> Result<Self, ValueError> {
-        Octets::from_json(json).map(Self)
-    }
-}
-
-sequence! {
-    /// A name with its character set.
-    #[derive(Copy)]
-    pub struct NameSet {
-        data "nameData": NameData,
-        /// See [`CharacterSet`].
-        character_set "characterSet": Option<u8>,
-    }
-}
-
-choice! {
-    /// A name that may be shown.
-    #[derive(Copy)]
-    pub enum NameAllowed {
-        Simple "namePresentationAllowedSimple" [0] (NameData),
-        Extended "namePresentationAllowedExtended" [1] (NameSet),
-    }
-}
-
-choice! {
-    /// A name that may not be shown.
-    #[derive(Copy)]
-    pub enum NameRestricted {
-        Simple "namePresentationRestrictedSimple" [2] (NameData),
-        Extended "namePresentationRestrictedExtended" [3] (NameSet),
-        Null "namePresentationRestrictedNull" [7],
-    }
-}
-
-choice! {
-    /// A party's name, and whether it may be shown.
-    #[derive(Copy)]
-    pub enum Name {
-        Allowed "namePresentationAllowed" (NameAllowed),
-        Restricted "namePresentationRestricted" (NameRestricted),
-        NotAvailable "nameNotAvailable" [4],
-    }
-}
+wrapper!(Name(NameChoice));
 
 impl Name {
     /// A name that may be shown: in ISO 8859-1 if it can be, else in UTF-8.
@@ -127,16 +43,16 @@ impl Name {
 
     /// A name in the given set, cut to 50 octets between characters. Characters that the set lacks become `?`.
     pub fn new(text: &str, restricted: bool, set: CharacterSet) -> Self {
-        let data = NameData::new(&set.encode(&tidy(text), MAX_OCTETS));
+        let data = NameData(cut(&set.encode(&tidy(text), MAX_OCTETS)));
         let extended = NameSet { data, character_set: Some(set.0) };
-        match (restricted, set) {
-            (false, _) if data.0.is_empty() => Self::NotAvailable,
-            (true, _) if data.0.is_empty() => Self::Restricted(NameRestricted::Null),
-            (false, CharacterSet::LATIN_1) => Self::Allowed(NameAllowed::Simple(data)),
-            (true, CharacterSet::LATIN_1) => Self::Restricted(NameRestricted::Simple(data)),
-            (false, _) => Self::Allowed(NameAllowed::Extended(extended)),
-            (true, _) => Self::Restricted(NameRestricted::Extended(extended)),
-        }
+        Self(match (restricted, set) {
+            (false, _) if data.0.is_empty() => NameChoice::NotAvailable,
+            (true, _) if data.0.is_empty() => NameChoice::Restricted(NameRestricted::Null),
+            (false, CharacterSet::LATIN_1) => NameChoice::Allowed(NameAllowed::Simple(data)),
+            (true, CharacterSet::LATIN_1) => NameChoice::Restricted(NameRestricted::Simple(data)),
+            (false, _) => NameChoice::Allowed(NameAllowed::Extended(extended)),
+            (true, _) => NameChoice::Restricted(NameRestricted::Extended(extended)),
+        })
     }
 
     fn set_for(text: &str) -> CharacterSet {
@@ -145,18 +61,19 @@ impl Name {
 
     /// Whether the name must be kept from the other party.
     pub fn is_restricted(&self) -> bool {
-        matches!(self, Self::Restricted(_))
+        matches!(self.0, NameChoice::Restricted(_))
     }
 
     /// The name without padding or control characters, **even if it is restricted**.
     pub fn text(&self) -> Option<String> {
-        let (data, set) = match self {
-            Self::Allowed(NameAllowed::Simple(data)) | Self::Restricted(NameRestricted::Simple(data)) => (data, None),
-            Self::Allowed(NameAllowed::Extended(set)) | Self::Restricted(NameRestricted::Extended(set)) => {
-                (&set.data, set.character_set)
-            }
-            Self::Restricted(NameRestricted::Null) | Self::NotAvailable => return None,
-        };
+        let (data, set) =
+            match &self.0 {
+                NameChoice::Allowed(NameAllowed::Simple(data))
+                | NameChoice::Restricted(NameRestricted::Simple(data)) => (data, None),
+                NameChoice::Allowed(NameAllowed::Extended(set))
+                | NameChoice::Restricted(NameRestricted::Extended(set)) => (&set.data, set.character_set),
+                NameChoice::Restricted(NameRestricted::Null) | NameChoice::NotAvailable => return None,
+            };
         let text = tidy(&set.map_or(CharacterSet::LATIN_1, CharacterSet).decode(&data.0));
         (!text.is_empty()).then_some(text)
     }
@@ -167,56 +84,17 @@ fn tidy(text: &str) -> String {
     text.split('\0').next().unwrap_or_default().replace(char::is_control, " ").trim().to_owned()
 }
 
-choice! {
-    /// Manufacturers' additions to a name.
-    pub enum NameExtension {
-        Single "single" [5] (Extension),
-        Multiple "multiple" [6] (Vec<Extension>),
-    }
-}
-
-sequence! {
-    /// The wrapped form of a name.
-    pub struct NameSequence {
-        name "name": Name,
-        extension "extension": Option<NameExtension>,
-    }
-}
-
-choice! {
-    /// The argument of every name operation.
-    pub enum NameArg {
-        Name "name" (Name),
-        Sequence "nameSequence" (NameSequence),
-    }
-}
-
-impl NameArg {
-    /// The name, wrapped or not.
-    pub fn name(&self) -> &Name {
-        match self {
-            Self::Name(name) | Self::Sequence(NameSequence { name, .. }) => name,
-        }
-    }
-}
-
-impl From<Name> for NameArg {
-    fn from(name: Name) -> Self {
-        Self::Name(name)
-    }
-}
-
 /// Whose name an operation carries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(i32)]
 pub enum Party {
-    /// [`CallingName`]
+    /// The caller, in SETUP or a later FACILITY (`callingName`).
     Calling = CallingName::CODE,
-    /// [`CalledName`]
+    /// The user being alerted (`calledName`).
     Called = CalledName::CODE,
-    /// [`ConnectedName`]
+    /// The user who answered (`connectedName`).
     Connected = ConnectedName::CODE,
-    /// [`BusyName`]
+    /// The busy user (`busyName`).
     Busy = BusyName::CODE,
 }
 

@@ -1,5 +1,5 @@
 use super::*;
-use crate::facility::Facility;
+use crate::facility::{Asn1, Facility};
 
 fn received(contents: &str) -> (Party, Name) {
     let contents = hex::decode(contents.replace(' ', "")).unwrap();

@@ -82,12 +82,12 @@ impl ElementId {
     }
 
     /// Whether the element is just its identifier octet, with no length and no contents.
-    pub const fn is_single_octet(self) -> bool {
+    pub(crate) const fn is_single_octet(self) -> bool {
         self.code >= 0x80
     }
 
     /// Whether a receiver that does not know the element must refuse the message (Q.931 5.8.7.1).
-    pub const fn requires_comprehension(self) -> bool {
+    pub(crate) const fn requires_comprehension(self) -> bool {
         self.codeset == 0 && self.code < 0x10
     }
 

@@ -94,7 +94,7 @@ impl Status {
     }
 
     /// The same temporary error, once the Service Centre has stopped trying.
-    pub fn given_up(self) -> Self {
+    pub(crate) fn given_up(self) -> Self {
         if self.is_final() { self } else { Self(self.0 + 64) }
     }
 }
@@ -126,7 +126,7 @@ impl ProtocolId {
     }
 
     /// It asks for conversion to telex, fax, e-mail or the like. 32 (implicit) and 63 (a mobile) ask for none.
-    pub fn is_telematic(self) -> bool {
+    pub(crate) fn is_telematic(self) -> bool {
         (33..63).contains(&self.0)
     }
 }

@@ -66,7 +66,7 @@ impl Content {
     ///
     /// Concatenation does not nest. A part that is too long becomes a concatenated message of its own, so
     /// [`join`](Self::join) the parts first where they are all at hand.
-    pub fn split(mut self, reference: u8, room: impl Fn(&Self) -> usize) -> Result<Vec<Self>, Error> {
+    pub(crate) fn split(mut self, reference: u8, room: impl Fn(&Self) -> usize) -> Result<Vec<Self>, Error> {
         if self.text.octets().len() <= room(&self) {
             return Ok(vec![self]);
         }

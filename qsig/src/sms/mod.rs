@@ -31,7 +31,7 @@ pub mod gsm;
 mod gsm7;
 mod header;
 mod message;
-pub mod operations;
+mod operations;
 pub mod roles;
 #[cfg(test)]
 mod tests;

@@ -24,13 +24,19 @@ pub struct Challenge {
     others: Params,
 }
 
-/// What a client answers with.
+/// What a client answers with. `Debug` hides the password.
 #[derive(Clone, Copy)]
 pub struct Login<'a> {
     /// The account.
     pub username: &'a str,
     /// Its password, which is binary in RFC 3310.
     pub password: &'a [u8],
+}
+
+impl fmt::Debug for Login<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Login").field("username", &self.username).finish_non_exhaustive()
+    }
 }
 
 impl Challenge {

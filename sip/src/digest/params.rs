@@ -12,7 +12,7 @@ const MAX_PARAMS: usize = 32;
 pub(super) struct Params(Vec<(String, String)>);
 
 impl Params {
-    pub fn parse(value: &[u8]) -> Result<Self, Error> {
+    pub(crate) fn parse(value: &[u8]) -> Result<Self, Error> {
         let text = std::str::from_utf8(value).ok().filter(|text| text.len() <= MAX_OCTETS).ok_or(Error::Syntax)?;
         let (scheme, mut rest) = text.trim_start().split_once(char::is_whitespace).ok_or(Error::Scheme)?;
         if !scheme.eq_ignore_ascii_case("Digest") {
@@ -38,26 +38,26 @@ impl Params {
         }
     }
 
-    pub fn get(&self, name: &str) -> Option<&str> {
+    pub(crate) fn get(&self, name: &str) -> Option<&str> {
         self.0.iter().find(|(other, _)| other.eq_ignore_ascii_case(name)).map(|(_, value)| &**value)
     }
 
-    pub fn set(&mut self, name: &str, value: &str) {
+    pub(crate) fn set(&mut self, name: &str, value: &str) {
         let name: String = name.to_ascii_lowercase().chars().filter(|&c| in_name(c)).collect();
         self.take(&name);
         self.0.push((name, value.to_owned()));
     }
 
-    pub fn take(&mut self, name: &str) -> Option<String> {
+    pub(crate) fn take(&mut self, name: &str) -> Option<String> {
         let at = self.0.iter().position(|(other, _)| other == name)?;
         Some(self.0.remove(at).1)
     }
 
-    pub fn require(&mut self, name: &'static str) -> Result<String, Error> {
+    pub(crate) fn require(&mut self, name: &'static str) -> Result<String, Error> {
         self.take(name).ok_or(Error::Parameter(name))
     }
 
-    pub fn algorithm(&mut self) -> Result<Algorithm, Error> {
+    pub(crate) fn algorithm(&mut self) -> Result<Algorithm, Error> {
         self.take("algorithm").map_or(Ok(Algorithm::MD5), |name| name.parse())
     }
 }

@@ -57,11 +57,6 @@ impl Direction {
         matches!(self, Self::SendRecv | Self::RecvOnly)
     }
 
-    /// The same flow as the other side sees it.
-    pub fn reversed(self) -> Self {
-        Self::new(self.receives(), self.sends())
-    }
-
     /// The name of the attribute.
     pub fn as_str(self) -> &'static str {
         ["sendrecv", "sendonly", "recvonly", "inactive"][self as usize]
@@ -70,6 +65,7 @@ impl Direction {
 
 /// An RTP payload format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Codec<'a> {
     /// The RTP payload type.
     pub payload_type: u8,
@@ -79,15 +75,20 @@ pub struct Codec<'a> {
     pub clock_rate: u32,
 }
 
-impl Codec<'_> {
+impl<'a> Codec<'a> {
+    /// The format that `a=rtpmap:<payload_type> <name>/<clock_rate>` describes.
+    pub const fn new(payload_type: u8, name: &'a str, clock_rate: u32) -> Self {
+        Self { payload_type, name, clock_rate }
+    }
+
     /// G.711 mu-law.
-    pub const PCMU: Codec<'static> = Codec { payload_type: 0, name: "PCMU", clock_rate: 8000 };
+    pub const PCMU: Codec<'static> = Codec::new(0, "PCMU", 8000);
     /// G.711 A-law.
-    pub const PCMA: Codec<'static> = Codec { payload_type: 8, name: "PCMA", clock_rate: 8000 };
+    pub const PCMA: Codec<'static> = Codec::new(8, "PCMA", 8000);
     /// 64 kbit/s unrestricted data (RFC 4040), with the dynamic type that we offer it under.
-    pub const CLEARMODE: Codec<'static> = Codec { payload_type: 97, name: "CLEARMODE", clock_rate: 8000 };
+    pub const CLEARMODE: Codec<'static> = Codec::new(97, "CLEARMODE", 8000);
     /// DTMF events (RFC 4733), with the dynamic type that we offer them under.
-    pub const TELEPHONE_EVENT: Codec<'static> = Codec { payload_type: 101, name: "telephone-event", clock_rate: 8000 };
+    pub const TELEPHONE_EVENT: Codec<'static> = Codec::new(101, "telephone-event", 8000);
 
     /// Whether both are the same encoding, whatever their payload types.
     pub fn is(&self, other: &Codec<'_>) -> bool {

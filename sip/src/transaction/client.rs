@@ -6,6 +6,7 @@
 //! | Proceeding | | the same | E resends, F ends |
 //! | Completed | | ACK again | D ends |
 
+use std::fmt;
 use std::time::Instant;
 
 use super::{Due, Phase, T2, TIMEOUT, Timers};
@@ -39,6 +40,17 @@ pub struct Request<'a> {
     pub cseq: u32,
     /// Max-Forwards. Default: 70.
     pub max_forwards: u8,
+}
+
+impl fmt::Debug for Request<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { method, call_id, cseq, .. } = self;
+        f.debug_struct("Request")
+            .field("method", method)
+            .field("call_id", call_id)
+            .field("cseq", cseq)
+            .finish_non_exhaustive()
+    }
 }
 
 impl<'a> Request<'a> {

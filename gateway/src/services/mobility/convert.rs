@@ -35,18 +35,17 @@ fn class(class: Option<u8>) -> Option<ops::RrClass> {
 }
 
 pub fn home_user(user: &users::User) -> Option<mobility::HomeUser> {
-    Some(mobility::HomeUser {
-        number: party(&user.number)?,
-        alternative_id: alternative_id(user.alternative_id),
-        rr_class: class(user.rr_class),
-        authorized: user.enabled,
-        location: user.location.and_then(|location| party(&location.visitor)),
-    })
+    let mut entry = mobility::HomeUser::new(party(&user.number)?, user.enabled);
+    (entry.alternative_id, entry.rr_class) = (alternative_id(user.alternative_id), class(user.rr_class));
+    entry.location = user.location.and_then(|location| party(&location.visitor));
+    Some(entry)
 }
 
 pub fn visit(visit: &users::Visit, follows_another: bool) -> Option<mobility::Visit> {
-    let (alternative_id, rr_class) = (alternative_id(visit.alternative_id), class(visit.rr_class));
-    Some(mobility::Visit { number: party(&visit.number)?, alternative_id, rr_class, follows_another })
+    let mut entry = mobility::Visit::new(party(&visit.number)?);
+    (entry.alternative_id, entry.rr_class) = (alternative_id(visit.alternative_id), class(visit.rr_class));
+    entry.follows_another = follows_another;
+    Some(entry)
 }
 
 pub fn moved(moved: store::Move) -> mobility::Move {

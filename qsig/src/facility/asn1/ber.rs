@@ -8,7 +8,7 @@ use rasn::types::fields::{Field, Fields};
 use rasn::types::{Any, BitString, Constraints, Constructed, Identifier, TagTree};
 use rasn::{Decoder as _, Encoder as _};
 
-pub use rasn::types::Tag;
+pub(crate) use rasn::types::Tag;
 
 use super::{Asn1, ValueError};
 
@@ -35,6 +35,7 @@ pub(super) fn decode<T: Asn1>(octets: &[u8], exact: bool) -> Result<T, ValueErro
 }
 
 /// Reads the elements of one constructed value, in order.
+#[expect(missing_debug_implementations, reason = "it cannot be named outside this crate")]
 pub struct Reader<'d, 'a> {
     decoder: &'d mut de::Decoder<'a>,
     exact: bool,
@@ -130,6 +131,7 @@ impl Reader<'_, '_> {
 }
 
 /// Writes elements, in order.
+#[expect(missing_debug_implementations, reason = "it cannot be named outside this crate")]
 pub struct Writer<'e> {
     encoder: &'e mut enc::Encoder,
 }
@@ -197,7 +199,7 @@ pub(crate) struct Tlv<'a> {
 
 impl<'a> Tlv<'a> {
     /// Takes the first value off `input`, unless it is cut short.
-    pub fn take(input: &mut &'a [u8]) -> Option<Self> {
+    pub(crate) fn take(input: &mut &'a [u8]) -> Option<Self> {
         let (length, body) = header(input)?;
         let (length, trailer) = match length {
             Some(length) => (length, 0),
@@ -210,17 +212,17 @@ impl<'a> Tlv<'a> {
     }
 
     /// Takes the first value only if it has this tag.
-    pub fn take_if(input: &mut &'a [u8], tag: u8) -> Option<Self> {
+    pub(crate) fn take_if(input: &mut &'a [u8], tag: u8) -> Option<Self> {
         if input.first() == Some(&tag) { Self::take(input) } else { None }
     }
 
     /// The contents of a value that may be cut short.
-    pub fn partial_contents(input: &'a [u8]) -> Option<&'a [u8]> {
+    pub(crate) fn partial_contents(input: &'a [u8]) -> Option<&'a [u8]> {
         header(input).map(|(_, body)| body)
     }
 
     /// The contents as an INTEGER, whatever the tag.
-    pub fn integer(self) -> Option<i32> {
+    pub(crate) fn integer(self) -> Option<i32> {
         let mut decoder = de::Decoder::new(self.octets, de::DecoderOptions::ber());
         let tag = decoder.peek_tag().ok()?;
         decoder.decode_integer(tag, &Constraints::NONE).ok()

@@ -1,4 +1,4 @@
-//! SEQUENCE, CHOICE and ENUMERATED, each declared once for Rust, BER and JSON.
+//! SEQUENCE, CHOICE, ENUMERATED and wrappers, each declared once for Rust, BER and JSON.
 //!
 //! A field or alternative has its Rust name, its ASN.1 name, and perhaps a context tag: `units "calcWtatInfo" [1]`.
 
@@ -216,6 +216,7 @@ macro_rules! enumerated {
     ) => {
         $(#[$meta])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
         $vis enum $name {
             $( $(#[$variant_meta])* #[doc = concat!("(`", $key, "`, ", $number, ")")] $variant, )+
             /// A value that the standard does not name.
@@ -276,4 +277,41 @@ macro_rules! enumerated {
     };
 }
 
-pub(crate) use {choice, enumerated, payload, sequence, tag};
+/// Gives a tuple struct the BER and JSON of the one type in it. `read` is for one that takes more than that type does.
+macro_rules! wrapper {
+    ($name:ident $(<$size:ident>)? ($inner:ty)) => {
+        $crate::facility::asn1::wrapper!($name $(<$size>)? ($inner), read = <$inner>::read);
+    };
+    ($name:ident $(<$size:ident>)? ($inner:ty), read = $read:expr) => {
+        const _: () = {
+            use ::serde_json::Value;
+            use $crate::facility::asn1::{Asn1, Reader, Tag, ValueError, Writer};
+
+            impl$(<const $size: usize>)? Asn1 for $name$(<$size>)? {
+                const UNTAGGED: bool = <$inner>::UNTAGGED;
+
+                fn starts(tag: Tag) -> bool {
+                    <$inner>::starts(tag)
+                }
+
+                fn read(reader: &mut Reader<'_, '_>, tag: Option<Tag>) -> Result<Self, ValueError> {
+                    $read(reader, tag).map(Self)
+                }
+
+                fn write(&self, writer: &mut Writer<'_>, tag: Option<Tag>) {
+                    self.0.write(writer, tag);
+                }
+
+                fn to_json(&self) -> Value {
+                    self.0.to_json()
+                }
+
+                fn from_json(json: &Value) -> Result<Self, ValueError> {
+                    <$inner>::from_json(json).map(Self)
+                }
+            }
+        };
+    };
+}
+
+pub(crate) use {choice, enumerated, payload, sequence, tag, wrapper};

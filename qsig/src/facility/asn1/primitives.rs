@@ -212,7 +212,7 @@ impl<T, const MAX: usize> List<T, MAX> {
     }
 
     /// The items.
-    pub fn into_vec(self) -> Vec<T> {
+    pub(crate) fn into_vec(self) -> Vec<T> {
         self.0
     }
 

@@ -6,7 +6,7 @@ use std::ops::Deref;
 use serde_json::Value;
 use subtle::ConstantTimeEq;
 
-use super::{Asn1, Reader, Tag, Tlv, ValueError, Writer};
+use super::{Asn1, Reader, Tag, Tlv, ValueError, Writer, wrapper};
 
 fn from_hex(json: &Value) -> Result<Vec<u8>, ValueError> {
     json.as_str().and_then(|text| hex::decode(text).ok()).ok_or_else(|| ValueError::expected("a string of hex"))
@@ -104,31 +104,11 @@ impl<const MAX: usize> fmt::Debug for Secret<MAX> {
     }
 }
 
-impl<const MAX: usize> Asn1 for Secret<MAX> {
-    fn starts(tag: Tag) -> bool {
-        tag == Tag::OCTET_STRING
-    }
-
-    fn read(reader: &mut Reader<'_, '_>, tag: Option<Tag>) -> Result<Self, ValueError> {
-        Octets::read(reader, tag).map(Self)
-    }
-
-    fn write(&self, writer: &mut Writer<'_>, tag: Option<Tag>) {
-        self.0.write(writer, tag);
-    }
-
-    fn to_json(&self) -> Value {
-        self.0.to_json()
-    }
-
-    fn from_json(json: &Value) -> Result<Self, ValueError> {
-        Octets::from_json(json).map(Self)
-    }
-}
+wrapper!(Secret<MAX>(Octets<1, MAX>));
 
 /// A BIT STRING of 8 bits. Bit 0 is the mask `0x80`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Bits8(pub u8);
+pub(crate) struct Bits8(pub u8);
 
 impl Asn1 for Bits8 {
     fn starts(tag: Tag) -> bool {
@@ -157,16 +137,16 @@ impl Asn1 for Bits8 {
 
 /// A GeneralizedTime of 12 to 19 characters, as it was sent.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct GeneralizedTime(Octets<12, 19>);
+pub(crate) struct GeneralizedTime(Octets<12, 19>);
 
 impl GeneralizedTime {
     /// `None` unless `text` is 12 to 19 visible ASCII characters.
-    pub fn new(text: &str) -> Option<Self> {
+    pub(crate) fn new(text: &str) -> Option<Self> {
         Self::checked(text.as_bytes()).ok()
     }
 
     /// The characters.
-    pub fn as_str(&self) -> &str {
+    pub(crate) fn as_str(&self) -> &str {
         str::from_utf8(&self.0).unwrap_or_default()
     }
 

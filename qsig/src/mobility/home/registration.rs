@@ -15,7 +15,7 @@ pub(crate) struct Update {
 }
 
 impl Update {
-    pub fn new(arg: LocationArg) -> Self {
+    pub(crate) fn new(arg: LocationArg) -> Self {
         Self { user: arg.user, visitor: arg.visitor }
     }
 
@@ -99,7 +99,7 @@ pub(crate) struct Deregistration {
 }
 
 impl Deregistration {
-    pub fn new(user: UserId, sender: Option<PartyNumber>) -> Self {
+    pub(crate) fn new(user: UserId, sender: Option<PartyNumber>) -> Self {
         Self { user, sender }
     }
 }

@@ -19,7 +19,7 @@ enum State {
 }
 
 impl TanRequest {
-    pub fn new(arg: TanParamArg) -> Self {
+    pub(crate) fn new(arg: TanParamArg) -> Self {
         Self { arg, state: State::CtanHomeRequestIdle }
     }
 }

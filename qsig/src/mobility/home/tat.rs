@@ -85,7 +85,7 @@ enum RequestState {
 }
 
 impl TatRequest {
-    pub fn new(arg: TatParamArg, may_send_key: bool) -> Self {
+    pub(crate) fn new(arg: TatParamArg, may_send_key: bool) -> Self {
         Self { arg, may_send_key, state: RequestState::CtatHomeRequestIdle }
     }
 }

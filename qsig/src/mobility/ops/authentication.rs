@@ -8,17 +8,17 @@ use crate::facility::operations;
 
 operations! {
     /// Home to Visitor: challenge the terminal.
-    AuthWtmUser "authWtmUser" = 72 (AuthArg) -> AuthRes;
+    pub AuthWtmUser "authWtmUser" = 72 (AuthArg) -> AuthRes;
     /// Visitor to Home: give me something to challenge the terminal with.
-    GetWtatParam "getWtatParam" = 73 (TatParamArg) -> TatParamRes;
+    pub GetWtatParam "getWtatParam" = 73 (TatParamArg) -> TatParamRes;
     /// The same, from Home to Authentication Server.
-    WtatParamEnq "wtatParamEnq" = 74 (TatParamArg) -> TatParamRes;
+    pub WtatParamEnq "wtatParamEnq" = 74 (TatParamArg) -> TatParamRes;
     /// Visitor to Home: the terminal has challenged us.
-    GetWtanParam "getWtanParam" = 75 (TanParamArg) -> TanParamRes;
+    pub GetWtanParam "getWtanParam" = 75 (TanParamArg) -> TanParamRes;
     /// The same, from Home to Authentication Server.
-    WtanParamEnq "wtanParamEnq" = 76 (TanParamArg) -> TanParamRes;
+    pub WtanParamEnq "wtanParamEnq" = 76 (TanParamArg) -> TanParamRes;
     /// To a Visitor, beside a result: parameters for later.
-    TransferAuthParam "transferAuthParam" = 77 (TatParamRes) -> Never;
+    pub TransferAuthParam "transferAuthParam" = 77 (TatParamRes) -> Never;
 }
 
 /// A challenge, in either direction.

@@ -10,13 +10,13 @@ use crate::name::Name;
 
 operations! {
     /// Detecting PINX to Home: where is the user?
-    WtmiEnquiry "wtmiEnquiry" = 54 (EnquiryArg) -> EnquiryRes;
+    pub WtmiEnquiry "wtmiEnquiry" = 54 (EnquiryArg) -> EnquiryRes;
     /// Detecting PINX to rerouteing PINX, backwards in the call: send it there.
-    WtmiDivert "wtmiDivert" = 55 (DivertArg) -> DummyRes;
+    pub WtmiDivert "wtmiDivert" = 55 (DivertArg) -> DummyRes;
     /// Rerouteing PINX to Visitor, in SETUP: whom the call is for.
-    WtmiInform "wtmiInform" = 56 (InformArg) -> Never;
+    pub WtmiInform "wtmiInform" = 56 (InformArg) -> Never;
     /// Visitor to Home, in SETUP: what the user dialled.
-    WtmoCall "wtmoCall" = 71 (WtmoArg) -> Never;
+    pub WtmoCall "wtmoCall" = 71 (WtmoArg) -> Never;
 }
 
 super::extensions! {

@@ -10,20 +10,20 @@ use crate::facility::{Dictionary, OperationSyntax, operations};
 
 operations! {
     /// See [`AuthWtmUser`](super::AuthWtmUser).
-    AuthCtmUser "authCtmUser" = 72 (AuthCtmArg) -> AuthCtmRes;
+    pub AuthCtmUser "authCtmUser" = 72 (AuthCtmArg) -> AuthCtmRes;
     /// See [`GetWtatParam`](super::GetWtatParam).
-    GetCtatParam "getCtatParam" = 73 (CtatParamArg) -> CtatParamRes;
+    pub GetCtatParam "getCtatParam" = 73 (CtatParamArg) -> CtatParamRes;
     /// See [`WtatParamEnq`](super::WtatParamEnq).
-    CtatParamEnq "ctatParamEnq" = 74 (CtatParamArg) -> CtatParamRes;
+    pub CtatParamEnq "ctatParamEnq" = 74 (CtatParamArg) -> CtatParamRes;
     /// See [`GetWtanParam`](super::GetWtanParam).
-    GetCtanParam "getCtanParam" = 75 (CtanParamArg) -> CtanParamRes;
+    pub GetCtanParam "getCtanParam" = 75 (CtanParamArg) -> CtanParamRes;
     /// See [`WtanParamEnq`](super::WtanParamEnq).
-    CtanParamEnq "ctanParamEnq" = 76 (CtanParamArg) -> CtanParamRes;
+    pub CtanParamEnq "ctanParamEnq" = 76 (CtanParamArg) -> CtanParamRes;
     /// From the previous Visitor, beside the result of `pisnEnquiry`.
-    TransferAuthParam "transferAuthParam" = 77 (CtatParamRes) -> Never;
+    pub TransferAuthParam "transferAuthParam" = 77 (CtatParamRes) -> Never;
 }
 
-/// Put this before [`DICTIONARY`](super::DICTIONARY) to read as CTM the octets that suit both editions.
+/// Put this before [`DICTIONARY`](crate::mobility::DICTIONARY) to read as CTM the octets that suit both editions.
 pub const DICTIONARY: Dictionary = Dictionary {
     operations: &[
         OperationSyntax::of::<AuthCtmUser>(),

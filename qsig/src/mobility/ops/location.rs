@@ -6,17 +6,17 @@ use crate::facility::{Extension, operations};
 
 operations! {
     /// Visitor to Home: the user is here now.
-    LocUpdate "locUpdate" = 50 (LocationArg) -> DummyRes;
+    pub LocUpdate "locUpdate" = 50 (LocationArg) -> DummyRes;
     /// Home to previous Visitor: the user has left you.
-    LocDelete "locDelete" = 51 (UserArg) -> DummyRes;
+    pub LocDelete "locDelete" = 51 (UserArg) -> DummyRes;
     /// Visitor to Home: the user has signed off.
-    LocDeReg "locDeReg" = 52 (UserArg) -> DummyRes;
+    pub LocDeReg "locDeReg" = 52 (UserArg) -> DummyRes;
     /// Visitor to previous Visitor or Directory: whose identifier is this?
-    PisnEnquiry "pisnEnquiry" = 53 (PisnEnqArg) -> PisnEnqRes;
+    pub PisnEnquiry "pisnEnquiry" = 53 (PisnEnqArg) -> PisnEnqRes;
     /// Visitor to Home: what is the user's restriction class?
-    GetRrcInf "getRRCInf" = 97 (UserArg) -> GetRrcInfRes;
+    pub GetRrcInf "getRRCInf" = 97 (UserArg) -> GetRrcInfRes;
     /// Either to the other: do you too have the user at this Visitor?
-    LocInfoCheck "locInfoCheck" = 98 (LocationArg) -> LocInfoCheckRes;
+    pub LocInfoCheck "locInfoCheck" = 98 (LocationArg) -> LocInfoCheckRes;
 }
 
 /// A temporary or fixed identifier of a terminal.

@@ -13,7 +13,7 @@ pub(crate) struct CheckRequest {
 }
 
 impl CheckRequest {
-    pub fn new(arg: LocationArg, settings: &Settings) -> Self {
+    pub(crate) fn new(arg: LocationArg, settings: &Settings) -> Self {
         Self { user: arg.user, names_us: arg.visitor.same_as(&settings.number) }
     }
 }

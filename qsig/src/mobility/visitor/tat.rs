@@ -130,7 +130,7 @@ impl Procedure for Authentication {
 pub(crate) struct AuthRequest(Authentication);
 
 impl AuthRequest {
-    pub fn new(arg: AuthArg, settings: &Settings) -> Self {
+    pub(crate) fn new(arg: AuthArg, settings: &Settings) -> Self {
         let supplied = arg.units.and_then(|units| units.into_vec().into_iter().next());
         Self(Authentication {
             can_compute: settings.can_compute,

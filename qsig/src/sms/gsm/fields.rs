@@ -17,33 +17,33 @@ pub(super) const EXTENDED: u8 = 0x80;
 pub(super) struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
-    pub fn take(&mut self, length: usize, field: &'static str) -> Result<&'a [u8], Error> {
+    pub(crate) fn take(&mut self, length: usize, field: &'static str) -> Result<&'a [u8], Error> {
         self.0.split_off(..length).ok_or(Error::Truncated(field))
     }
 
-    pub fn octet(&mut self, field: &'static str) -> Result<u8, Error> {
+    pub(crate) fn octet(&mut self, field: &'static str) -> Result<u8, Error> {
         Ok(self.take(1, field)?[0])
     }
 
-    pub fn counted(&mut self, field: &'static str) -> Result<&'a [u8], Error> {
+    pub(crate) fn counted(&mut self, field: &'static str) -> Result<&'a [u8], Error> {
         let contents;
         (contents, self.0) = counted(self.0).ok_or(Error::Truncated(field))?;
         Ok(contents)
     }
 
-    pub fn time(&mut self) -> Result<Time, Error> {
+    pub(crate) fn time(&mut self) -> Result<Time, Error> {
         let octets = self.take(7, "time")?;
         octets.try_into().ok().and_then(Time::from_gsm).ok_or(Error::Invalid("time"))
     }
 
     /// 9.1.2.5. The length counts semi-octets.
-    pub fn address(&mut self) -> Result<Address, Error> {
+    pub(crate) fn address(&mut self) -> Result<Address, Error> {
         let length = usize::from(self.octet("address")?);
         let kind = self.octet("address")?;
         read_address(kind, self.take(length.div_ceil(2), "address")?, length)
     }
 
-    pub fn validity(&mut self, first_octet: u8) -> Result<Option<Validity>, Error> {
+    pub(crate) fn validity(&mut self, first_octet: u8) -> Result<Option<Validity>, Error> {
         Ok(match first_octet & VALIDITY_ABSOLUTE {
             VALIDITY_RELATIVE => Some(Validity::Relative(self.octet("validity period")?)),
             VALIDITY_ABSOLUTE => Some(Validity::Absolute(self.time().map_err(|_| Error::Validity)?)),
@@ -53,7 +53,7 @@ impl<'a> Reader<'a> {
     }
 
     /// TP-UDL and TP-UD (9.2.3.16 and 9.2.3.24).
-    pub fn user_data(&mut self, coding_scheme: u8, has_header: bool) -> Result<Content, Error> {
+    pub(crate) fn user_data(&mut self, coding_scheme: u8, has_header: bool) -> Result<Content, Error> {
         let (alphabet, class) = Content::read_coding_scheme(coding_scheme);
         let length = usize::from(self.octet("user data")?);
         let size = if alphabet == Alphabet::Gsm7 { (length * 7).div_ceil(8) } else { length };

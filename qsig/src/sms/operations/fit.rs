@@ -9,6 +9,7 @@ const AROUND_ARGUMENT: usize = 1 + 8 + 3 + 4 + 3;
 
 /// What a peer means by iA5Coded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Packing {
     /// IA5, one character an octet: 140 characters.
     #[default]

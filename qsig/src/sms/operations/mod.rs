@@ -1,5 +1,5 @@
-//! The operations as their ASN.1 has them, for those who need every field. [`Request`](super::Request) and
-//! [`Answer`](super::Answer) are the easier way to read and write them.
+//! The operations as their ASN.1 has them, and their conversion to [`Request`](super::Request) and
+//! [`Answer`](super::Answer).
 
 mod answer;
 mod convert;
@@ -9,26 +9,26 @@ mod types;
 mod waiting;
 
 pub use fit::Packing;
-pub use types::*;
-pub use waiting::*;
+pub(super) use types::*;
+pub(super) use waiting::*;
 
 use crate::facility::{Dictionary, ErrorCode, ErrorSyntax, OperationSyntax, operations};
 
 operations! {
     /// Sending user to Service Centre.
-    SmsSubmit "smsSubmit" = 107 (SmsSubmitArg) -> SmsSubmitRes;
+    pub(super) SmsSubmit "smsSubmit" = 107 (SmsSubmitArg) -> SmsSubmitRes;
     /// Service Centre to receiving user.
-    SmsDeliver "smsDeliver" = 108 (SmsDeliverArg) -> SmsDeliverRes;
+    pub(super) SmsDeliver "smsDeliver" = 108 (SmsDeliverArg) -> SmsDeliverRes;
     /// Service Centre to sending user.
-    SmsStatusReport "smsStatusReport" = 109 (SmsStatusReportArg) -> SmsStatusReportRes;
+    pub(super) SmsStatusReport "smsStatusReport" = 109 (SmsStatusReportArg) -> SmsStatusReportRes;
     /// Sending user to Service Centre.
-    SmsCommand "smsCommand" = 110 (SmsCommandArg) -> SmsCommandRes;
+    pub(super) SmsCommand "smsCommand" = 110 (SmsCommandArg) -> SmsCommandRes;
     /// Receiving user to Service Centre.
-    ScAlert "scAlert" = 111 (ScAlertArg) -> DummyRes;
+    pub(super) ScAlert "scAlert" = 111 (ScAlertArg) -> DummyRes;
     /// Message Centre to served user.
-    MwiActivate "mwiActivate" = 80 (MwiActivateArg) -> MwiDummyRes;
+    pub(super) MwiActivate "mwiActivate" = 80 (MwiActivateArg) -> MwiDummyRes;
     /// Message Centre to served user.
-    MwiDeactivate "mwiDeactivate" = 81 (MwiDeactivateArg) -> MwiDummyRes;
+    pub(super) MwiDeactivate "mwiDeactivate" = 81 (MwiDeactivateArg) -> MwiDummyRes;
 }
 
 /// The short message and message waiting operations, for JSON.

@@ -3,23 +3,19 @@
 
 use std::fmt;
 
-use serde_json::Value;
-
 use crate::addressing::PartyNumber;
 use crate::facility::Extension;
-use crate::facility::asn1::{
-    Asn1, Bits8, GeneralizedTime, Int, Octets, Reader, Tag, ValueError, Writer, choice, sequence,
-};
+use crate::facility::asn1::{Bits8, GeneralizedTime, Int, Octets, choice, sequence, wrapper};
 use crate::name::Name;
 
 /// A protocol identifier.
-pub type Pid = Int<0, 127>;
+pub(crate) type Pid = Int<0, 127>;
 /// A 16-bit reference or port. The standard's upper limit is one too high.
-pub type Wide = Int<0, 65536>;
+pub(crate) type Wide = Int<0, 65536>;
 
 sequence! {
     /// The argument of smsSubmit.
-    pub struct SmsSubmitArg {
+    pub(crate) struct SmsSubmitArg {
         destination "destinationAddress": PartyNumber,
         originator "originatingAddress": PartyNumber,
         reference "messageReference": u8,
@@ -31,7 +27,7 @@ sequence! {
 
 sequence! {
     /// The options of smsSubmit.
-    pub struct SmSubmitParameter {
+    pub(crate) struct SmSubmitParameter {
         protocol_id "protocolIdentifier": Pid,
         validity "validityPeriod": Option<ValidityPeriod>,
         status_report_request "statusReportRequest" [11]: bool = false,
@@ -42,7 +38,7 @@ sequence! {
 
 choice! {
     /// How long a message is kept.
-    pub enum ValidityPeriod {
+    pub(crate) enum ValidityPeriod {
         Relative "validityPeriodRel" [0] (u8),
         Absolute "validityPeriodAbs" [1] (GeneralizedTime),
         Enhanced "validityPeriodEnh" [2] (ValidityPeriodEnh),
@@ -51,7 +47,7 @@ choice! {
 
 sequence! {
     /// The enhanced form of validity.
-    pub struct ValidityPeriodEnh {
+    pub(crate) struct ValidityPeriodEnh {
         single_shot "singleShotSM": bool = false,
         period "enhancedVP": Option<EnhancedVp>,
     }
@@ -59,7 +55,7 @@ sequence! {
 
 choice! {
     /// The period of the enhanced form.
-    pub enum EnhancedVp {
+    pub(crate) enum EnhancedVp {
         Relative "validityPeriodRel" [0] (u8),
         Seconds "validityPeriodSec" [1] (u8),
         SemiOctets "validityPeriodSemi" [2] (Octets<3, 3>),
@@ -68,7 +64,7 @@ choice! {
 
 sequence! {
     /// The result of smsSubmit.
-    pub struct SmsSubmitRes {
+    pub(crate) struct SmsSubmitRes {
         time_stamp "serviceCentreTimeStamp": GeneralizedTime,
         protocol_id "protocolIdentifier" [3]: Option<Pid>,
         user_data "userData" [4]: Option<UserData>,
@@ -78,7 +74,7 @@ sequence! {
 
 sequence! {
     /// The argument of smsDeliver.
-    pub struct SmsDeliverArg {
+    pub(crate) struct SmsDeliverArg {
         originator "originatingAddress": PartyNumber,
         destination "destinationAddress": PartyNumber,
         originator_name "originatingName": Option<Name>,
@@ -90,7 +86,7 @@ sequence! {
 
 sequence! {
     /// The options of smsDeliver.
-    pub struct SmDeliverParameter {
+    pub(crate) struct SmDeliverParameter {
         protocol_id "protocolIdentifier": Pid,
         time_stamp "serviceCentreTimeStamp": GeneralizedTime,
         priority "priority" [11]: bool = false,
@@ -102,7 +98,7 @@ sequence! {
 
 sequence! {
     /// The result of smsDeliver.
-    pub struct SmsDeliverRes {
+    pub(crate) struct SmsDeliverRes {
         response "smsDeliverResponseChoice": Response,
         extension "smsExtension": Option<SmsExtension>,
     }
@@ -110,7 +106,7 @@ sequence! {
 
 choice! {
     /// What a user adds to a result.
-    pub enum Response {
+    pub(crate) enum Response {
         Null "null",
         ProtocolId "protocolIdentifier" (Pid),
         UserData "userData" [0] (UserData),
@@ -120,7 +116,7 @@ choice! {
 
 sequence! {
     /// Both things that a user may add to a result.
-    pub struct ResChoiceSeq {
+    pub(crate) struct ResChoiceSeq {
         protocol_id "protocolIdentifier": Pid,
         user_data "userData": UserData,
     }
@@ -128,7 +124,7 @@ sequence! {
 
 sequence! {
     /// The argument of smsStatusReport.
-    pub struct SmsStatusReportArg {
+    pub(crate) struct SmsStatusReportArg {
         reference "messageReference": u8,
         time_stamp "serviceCentreTimeStamp": GeneralizedTime,
         discharge_time "dischargeTime": GeneralizedTime,
@@ -147,7 +143,7 @@ sequence! {
 
 sequence! {
     /// The result of smsStatusReport.
-    pub struct SmsStatusReportRes {
+    pub(crate) struct SmsStatusReportRes {
         response "smsStatusReportResponseChoice": Response,
         extension "smsExtension": Option<SmsExtension>,
     }
@@ -155,7 +151,7 @@ sequence! {
 
 sequence! {
     /// The argument of smsCommand.
-    pub struct SmsCommandArg {
+    pub(crate) struct SmsCommandArg {
         destination "destinationAddress": PartyNumber,
         reference "messageReference": u8,
         message_number "messageNumber": u8,
@@ -169,7 +165,7 @@ sequence! {
 
 sequence! {
     /// The result of smsCommand.
-    pub struct SmsCommandRes {
+    pub(crate) struct SmsCommandRes {
         time_stamp "serviceCentreTimeStamp": GeneralizedTime,
         protocol_id "protocolIdentifier": Option<Pid>,
         user_data "userData": Option<UserData>,
@@ -179,7 +175,7 @@ sequence! {
 
 sequence! {
     /// The argument of scAlert.
-    pub struct ScAlertArg {
+    pub(crate) struct ScAlertArg {
         user "originatingAddress": PartyNumber,
         extension "smsExtension": Option<SmsExtension>,
     }
@@ -187,7 +183,7 @@ sequence! {
 
 choice! {
     /// The result of scAlert.
-    pub enum DummyRes {
+    pub(crate) enum DummyRes {
         Null "null",
         Extension "smsExtension" (SmsExtension),
     }
@@ -195,7 +191,7 @@ choice! {
 
 sequence! {
     /// The parameter of smsSubmitError and smsCommandError.
-    pub struct CentreError {
+    pub(crate) struct CentreError {
         cause "failureCause": u8,
         time_stamp "serviceCentreTimeStamp": GeneralizedTime,
         protocol_id "protocolIdentifier" [0]: Option<Pid>,
@@ -205,7 +201,7 @@ sequence! {
 
 sequence! {
     /// The parameter of smsDeliverError and smsStatusReportError.
-    pub struct UserError {
+    pub(crate) struct UserError {
         cause "failureCause": u8,
         protocol_id "protocolIdentifier" [0]: Option<Pid>,
         user_data "userData" [1]: Option<UserData>,
@@ -215,7 +211,7 @@ sequence! {
 
 choice! {
     /// Manufacturers' additions. It is also the parameter of the error `unspecified`.
-    pub enum SmsExtension {
+    pub(crate) enum SmsExtension {
         Single "single" [1] (Extension),
         Multiple "multiple" [2] (Vec<Extension>),
     }
@@ -223,7 +219,7 @@ choice! {
 
 sequence! {
     /// What a message says.
-    pub struct UserData {
+    pub(crate) struct UserData {
         headers "userDataHeader" [0]: Option<Vec<UserDataHeader>>,
         class "class" [1]: Option<Int<0, 3>>,
         compressed "compressed" [2]: bool = false,
@@ -233,7 +229,7 @@ sequence! {
 
 sequence! {
     /// A text and its type.
-    pub struct ShortMessageText {
+    pub(crate) struct ShortMessageText {
         /// 0 iA5Coded, 1 octetCoded, 2 uniCoded, 3 compressedCoded.
         text_type "shortMessageTextType": Int<0, 8>,
         data "shortMessageTextData": TextData,
@@ -242,7 +238,7 @@ sequence! {
 
 /// The octets of a text. `Debug` shows only how many there are.
 #[derive(Clone, PartialEq, Eq)]
-pub struct TextData(pub Octets<0, 140>);
+pub(crate) struct TextData(pub Octets<0, 140>);
 
 impl fmt::Debug for TextData {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -250,31 +246,11 @@ impl fmt::Debug for TextData {
     }
 }
 
-impl Asn1 for TextData {
-    fn starts(tag: Tag) -> bool {
-        tag == Tag::OCTET_STRING
-    }
-
-    fn read(reader: &mut Reader<'_, '_>, tag: Option<Tag>) -> Result<Self, ValueError> {
-        Octets::read(reader, tag).map(Self)
-    }
-
-    fn write(&self, writer: &mut Writer<'_>, tag: Option<Tag>) {
-        self.0.write(writer, tag);
-    }
-
-    fn to_json(&self) -> Value {
-        self.0.to_json()
-    }
-
-    fn from_json(json: &Value) -> Result<Self, ValueError> {
-        Octets::from_json(json).map(Self)
-    }
-}
+wrapper!(TextData(Octets<0, 140>));
 
 choice! {
     /// One element of the user data header.
-    pub enum UserDataHeader {
+    pub(crate) enum UserDataHeader {
         ServiceCentreControl "smscControlParameterHeader" [0] (Bits8),
         Concatenated8 "concatenated8BitSMHeader" [1] (Concatenated8),
         Concatenated16 "concatenated16BitSMHeader" [2] (Concatenated16),
@@ -288,7 +264,7 @@ choice! {
 
 sequence! {
     /// Concatenation with an 8-bit reference.
-    pub struct Concatenated8 {
+    pub(crate) struct Concatenated8 {
         reference "concatenated8BitSMReferenceNumber": u8,
         total "maximumNumberOf8BitSMInConcatenatedSM": u8,
         sequence "sequenceNumberOf8BitSM": u8,
@@ -297,7 +273,7 @@ sequence! {
 
 sequence! {
     /// Concatenation with a 16-bit reference.
-    pub struct Concatenated16 {
+    pub(crate) struct Concatenated16 {
         reference "concatenated16BitSMReferenceNumber": Wide,
         total "maximumNumberOf16BitSMInConcatenatedSM": u8,
         sequence "sequenceNumberOf16BitSM": u8,
@@ -306,7 +282,7 @@ sequence! {
 
 sequence! {
     /// 8-bit ports.
-    pub struct Ports8 {
+    pub(crate) struct Ports8 {
         destination "destination8BitPort": u8,
         originator "originator8BitPort": u8,
     }
@@ -314,7 +290,7 @@ sequence! {
 
 sequence! {
     /// 16-bit ports.
-    pub struct Ports16 {
+    pub(crate) struct Ports16 {
         destination "destination16BitPort": Wide,
         originator "originator16BitPort": Wide,
     }
@@ -322,7 +298,7 @@ sequence! {
 
 sequence! {
     /// Any other element of a GSM header.
-    pub struct GenericUserValue {
+    pub(crate) struct GenericUserValue {
         identifier "parameterValue": u8,
         data "genericUserData": Octets<0, 255>,
     }

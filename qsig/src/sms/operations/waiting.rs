@@ -6,7 +6,7 @@ use crate::facility::asn1::{GeneralizedTime, Int, choice, enumerated, sequence};
 
 enumerated! {
     /// The kind of message that waits.
-    pub enum MessageKind {
+    pub(crate) enum MessageKind {
         AllServices "allServices" = 0,
         Speech "speech" = 1,
         ShortMessage "shortMessageService" = 54,
@@ -15,7 +15,7 @@ enumerated! {
 
 sequence! {
     /// The argument of mwiActivate.
-    pub struct MwiActivateArg {
+    pub(crate) struct MwiActivateArg {
         user "servedUserNr": PartyNumber,
         kind "basicService": MessageKind,
         centre "msgCentreId": Option<MessageCentreId>,
@@ -30,7 +30,7 @@ sequence! {
 
 sequence! {
     /// The argument of mwiDeactivate.
-    pub struct MwiDeactivateArg {
+    pub(crate) struct MwiDeactivateArg {
         user "servedUserNr": PartyNumber,
         kind "basicService": MessageKind,
         centre "msgCentreId": Option<MessageCentreId>,
@@ -41,7 +41,7 @@ sequence! {
 
 choice! {
     /// Which Message Centre holds the messages.
-    pub enum MessageCentreId {
+    pub(crate) enum MessageCentreId {
         Integer "integer" [0] (Int<0, 65535>),
         Number "partyNumber" [1] (PartyNumber),
         Digits "numericString" [2] (Digits),
@@ -50,7 +50,7 @@ choice! {
 
 choice! {
     /// The result of both.
-    pub enum MwiDummyRes {
+    pub(crate) enum MwiDummyRes {
         Null "null",
         Single "extension" [1] (Extension),
         Multiple "multipleExtension" [2] (Vec<Extension>),

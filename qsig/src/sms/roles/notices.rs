@@ -28,7 +28,7 @@ pub(super) struct Notices {
 
 impl Notices {
     /// The error for a delivery that must wait, with the promise of an alert if there is someone to alert.
-    pub fn defer(&mut self, user: &Address, centre: Option<&Address>, cause: FailureCause) -> Answer {
+    pub(crate) fn defer(&mut self, user: &Address, centre: Option<&Address>, cause: FailureCause) -> Answer {
         let user = user.to_string();
         let room = self.waiting.len() < MAX_USERS || self.waiting.contains_key(&user);
         let Some(centre) = centre.filter(|centre| room && centre.is_number()) else { return Answer::Refused(cause) };
@@ -42,22 +42,22 @@ impl Notices {
         Answer::Deferred(cause)
     }
 
-    pub fn alert(&mut self, user: &Address) {
+    pub(crate) fn alert(&mut self, user: &Address) {
         for centre in self.waiting.remove(&user.to_string()).unwrap_or_default() {
             self.send(centre, Request::Alert(user.clone()));
         }
     }
 
-    pub fn send(&mut self, to: Address, request: Request) {
+    pub(crate) fn send(&mut self, to: Address, request: Request) {
         self.due.push_back(Notice { to, request, sent: 1 });
     }
 
-    pub fn poll(&mut self) -> Option<Notice> {
+    pub(crate) fn poll(&mut self) -> Option<Notice> {
         self.due.pop_front()
     }
 
     /// T6 and T7. Returns whether it is sent again.
-    pub fn handle_answer(&mut self, notice: Notice, answer: Answer) -> bool {
+    pub(crate) fn handle_answer(&mut self, notice: Notice, answer: Answer) -> bool {
         let again = answer == Answer::NoAnswer && notice.sent < ATTEMPTS;
         if again {
             self.due.push_back(Notice { sent: notice.sent + 1, ..notice });
