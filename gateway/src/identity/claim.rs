@@ -71,6 +71,10 @@ impl Claim {
         self.authenticated = true;
     }
 
+    pub fn finding(&self) -> Option<Finding> {
+        self.finding
+    }
+
     pub fn verdict(&self) -> Option<Verdict> {
         self.finding.map(|finding| finding.verdict)
     }

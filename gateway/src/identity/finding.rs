@@ -13,7 +13,7 @@ use crate::{
     metrics::{Meters, Metric},
 };
 
-static VERDICTS: Metric = Metric {
+pub(super) static VERDICTS: Metric = Metric {
     name: "qsigd_identity_verdicts_total",
     help: "Verdicts on the numbers of incoming calls, by where each came from and why.",
     labels: &["trunk", "source", "verdict", "reason"],
@@ -30,7 +30,7 @@ pub enum Source {
 }
 
 impl Source {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Signature(Scheme::Cida) => "cida",
             Self::Signature(Scheme::Stir) => "stir",
@@ -116,7 +116,7 @@ impl Finding {
             Verdict::Failed => from.identity.on_failed,
             Verdict::Unverified => from.identity.on_unverified,
         };
-        meters.count(&VERDICTS, &[&from.name, self.source.name(), self.verdict.name(), self.reason]);
+        meters.count(&VERDICTS, &self.labels(from));
         self.log(call, &setup, from, action);
         setup.identity.finding = Some(self);
         // A signature is for a whole called number: digits dialled after it would take the verdict elsewhere.
@@ -132,6 +132,10 @@ impl Finding {
             _ => {}
         }
         Step::Next(setup)
+    }
+
+    pub(super) fn labels<'a>(&self, from: &'a Trunk) -> [&'a str; 4] {
+        [&from.name, self.source.name(), self.verdict.name(), self.reason]
     }
 
     fn log(&self, call: CallId, setup: &Setup, from: &Trunk, action: Action) {

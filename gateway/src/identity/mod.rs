@@ -21,20 +21,25 @@ use std::{
 };
 
 pub use claim::Claim;
-use qsigd_crypto::identity::{Certificate, ReplayCache, format_time};
+pub use finding::Finding;
+use qsigd_crypto::identity::{Certificate, Reason, ReplayCache, format_time};
 pub use signing::sign;
 pub use verifying::screen;
 
-use self::{fetch::Fetcher, workers::Workers};
+use self::{
+    fetch::Fetcher,
+    finding::VERDICTS,
+    workers::{SHED, SHED_REASONS, Workers},
+};
 use crate::{
     config::Config,
     engine::Node,
     metrics::{Gauge, Metric, Metrics},
 };
 
-static LIFETIME: Metric = Metric {
-    name: "qsigd_certificate_lifetime_seconds",
-    help: "Time until a caller identity certificate, or one above it, expires. Negative once it has.",
+static EXPIRY: Metric = Metric {
+    name: "qsigd_identity_certificate_expiry_timestamp_seconds",
+    help: "The Unix time at which a caller identity certificate, or one above it, expires.",
     labels: &["role", "subject", "serial"],
 };
 static QUEUE_DEPTH: Metric =
@@ -51,8 +56,8 @@ pub struct Shared {
     fetcher: Fetcher,
     /// Only workers lock it, and a scrape.
     replay: Mutex<ReplayCache>,
-    /// Every lifetime that has been published, by its labels.
-    lifetimes: Mutex<HashMap<[String; 3], Gauge>>,
+    /// Every expiry that has been published, by its labels.
+    expiries: Mutex<HashMap<[String; 3], Gauge>>,
 }
 
 impl Shared {
@@ -64,7 +69,7 @@ impl Shared {
             workers: OnceLock::new(),
             fetcher: Fetcher::default(),
             replay: ReplayCache::new(config.identity.replay_cache).into(),
-            lifetimes: Mutex::default(),
+            expiries: Mutex::default(),
         })
     }
 
@@ -96,34 +101,47 @@ fn warn_of_lifetime(certificate: &Certificate) {
 
 /// Sets gauges before a scrape.
 pub fn measure(node: &Node) {
-    measure_lifetimes(node);
+    measure_expiries(node);
+    declare_counters(node);
     if let Some(workers) = node.identity.workers.get() {
         node.metrics.gauge(&QUEUE_DEPTH, &[]).set(workers.depth() as f64);
         node.metrics.gauge(&REPLAY_ENTRIES, &[]).set(lock(&node.identity.replay).len() as f64);
     }
 }
 
-fn measure_lifetimes(node: &Node) {
-    let (config, now) = (node.config(), unix_now());
+/// An alert on a counter's increase misses the first count, unless the series was there at 0.
+fn declare_counters(node: &Node) {
+    let config = node.config();
+    let declare = |metric, labels: &[&str]| node.metrics.counter(metric, labels).increment(0);
+    if config.trunks.iter().any(|trunk| !trunk.identity.sign.is_empty() || !trunk.identity.verify.is_empty()) {
+        SHED_REASONS.iter().for_each(|reason| declare(&SHED, &[reason]));
+    }
+    for trunk in &config.trunks {
+        for scheme in &trunk.identity.verify {
+            let forged = Finding::because(*scheme, Reason::BadSignature);
+            declare(&VERDICTS, &forged.labels(trunk));
+        }
+    }
+}
+
+fn measure_expiries(node: &Node) {
+    let config = node.config();
     let (signer, trust) = (&config.identity.signer, &config.identity.trust);
     let entry = |role: &str, certificate: &Certificate, validity: RangeInclusive<u64>| {
-        (
-            [role.into(), certificate.subject().into(), certificate.serial().to_string()],
-            *validity.end() as f64 - now as f64,
-        )
+        ([role.into(), certificate.subject().into(), certificate.serial().to_string()], *validity.end() as f64)
     };
     let own = signer.iter().map(|own| entry("own", own.certificate(), own.certificate().validity()));
     let signers = trust.signers().iter().filter(|signer| !signer.is_revoked());
     let signers = signers.map(|signer| entry("signer", signer.certificate(), signer.validity()));
     let authorities = trust.authorities().map(|authority| entry("authority", authority, authority.validity()));
-    let left: HashMap<[String; 3], f64> = own.chain(signers).chain(authorities).collect();
+    let ends: HashMap<[String; 3], f64> = own.chain(signers).chain(authorities).collect();
 
-    let mut gauges = lock(&node.identity.lifetimes);
-    for labels in left.keys() {
+    let mut gauges = lock(&node.identity.expiries);
+    for labels in ends.keys() {
         gauges
             .entry(labels.clone())
-            .or_insert_with(|| node.metrics.gauge(&LIFETIME, &labels.each_ref().map(String::as_str)));
+            .or_insert_with(|| node.metrics.gauge(&EXPIRY, &labels.each_ref().map(String::as_str)));
     }
     // A series cannot be withdrawn. NaN keeps a certificate that a reload replaced from raising an alert.
-    gauges.iter().for_each(|(labels, gauge)| gauge.set(left.get(labels).copied().unwrap_or(f64::NAN)));
+    gauges.iter().for_each(|(labels, gauge)| gauge.set(ends.get(labels).copied().unwrap_or(f64::NAN)));
 }

@@ -20,7 +20,8 @@ use crate::{
     metrics::{Meters, Metric, Metrics},
 };
 
-static SHED: Metric = Metric {
+pub(super) const SHED_REASONS: [&str; 4] = ["queue_full", "too_late", "shard_busy", "fetches_busy"];
+pub(super) static SHED: Metric = Metric {
     name: "qsigd_identity_shed_total",
     help: "Calls that were not signed or verified for want of time.",
     labels: &["reason"],

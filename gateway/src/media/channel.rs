@@ -57,7 +57,7 @@ pub enum Change {
 pub enum Notice {
     /// Heard on the line, for the signalling to carry.
     Digit(Digit, Duration),
-    /// The figures so far, every few seconds.
+    /// The figures so far, every few seconds and as the stream ends.
     Quality(Quality),
     TimedOut,
     /// The stream has stopped for a fault of ours.
@@ -226,6 +226,7 @@ impl Channel {
         let quality = rtp.session.quality(&self.playout);
         meters.progress(&owner.trunk, &mut rtp.counted, &quality);
         meters.call_ended(&owner.trunk, &quality);
+        (owner.notify)(Notice::Quality(quality));
         tracing::debug!(call = owner.call, ?quality, buffer = ?self.playout.counts(), "the call's RTP has ended");
     }
 

@@ -11,12 +11,22 @@ static ALARM: Metric =
 static FAULTS: Metric = Metric {
     name: "qsigd_line_faults_total",
     help: "Frames, packets and samples that a line's driver lost or refused.",
-    labels: &["trunk", "fault"],
+    labels: &["trunk", "reason"],
 };
 static PACKETS: Metric = Metric {
     name: "qsigd_rtp_packets_total",
-    help: "RTP packets that were sent, received, lost on the way here, or too late to play.",
-    labels: &["trunk", "fate"],
+    help: "RTP packets that were received or sent.",
+    labels: &["trunk", "direction"],
+};
+static LOST: Metric = Metric {
+    name: "qsigd_rtp_packets_lost_total",
+    help: "RTP packets that were lost on the way here.",
+    labels: &["trunk"],
+};
+static LATE: Metric = Metric {
+    name: "qsigd_rtp_packets_late_total",
+    help: "RTP packets that came too late to play.",
+    labels: &["trunk"],
 };
 static DROPS: Metric = Metric {
     name: "qsigd_rtp_drops_total",
@@ -85,16 +95,14 @@ impl MediaMeters {
 
     /// Counts what `now` has more than `counted`. Loss can fall, when a packet is very late; a counter cannot.
     pub fn progress(&mut self, trunk: &str, counted: &mut Quality, now: &Quality) {
-        let fates = [
-            ("sent", &mut counted.sent, now.sent),
-            ("received", &mut counted.received, now.received),
-            ("lost", &mut counted.lost, now.lost),
-            ("late", &mut counted.late, now.late),
-        ];
-        for (fate, counted, now) in fates {
-            self.meters.add(&PACKETS, &[trunk, fate], now.saturating_sub(*counted));
+        let mut advance = |metric, labels: &[&str], counted: &mut u64, now: u64| {
+            self.meters.add(metric, labels, now.saturating_sub(*counted));
             *counted = now.max(*counted);
-        }
+        };
+        advance(&PACKETS, &[trunk, "out"], &mut counted.sent, now.sent);
+        advance(&PACKETS, &[trunk, "in"], &mut counted.received, now.received);
+        advance(&LOST, &[trunk], &mut counted.lost, now.lost);
+        advance(&LATE, &[trunk], &mut counted.late, now.late);
     }
 
     pub fn call_ended(&mut self, trunk: &str, quality: &Quality) {

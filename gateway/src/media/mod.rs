@@ -7,7 +7,7 @@ mod channel;
 pub mod dsp;
 mod meters;
 mod patch;
-mod playout;
+pub mod playout;
 mod ports;
 pub mod rtp;
 mod threads;

@@ -2,9 +2,9 @@
 
 mod connection;
 mod deliver;
-mod frame;
+pub mod frame;
 mod session;
-mod submit;
+pub mod submit;
 #[cfg(test)]
 mod tests;
 mod time;

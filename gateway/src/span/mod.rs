@@ -3,7 +3,7 @@
 
 pub mod cesopsn;
 pub mod dahdi;
-mod hdlc;
+pub mod hdlc;
 pub mod sys;
 pub mod voice;
 

@@ -220,8 +220,11 @@ fn a_reload_turns_signing_on_and_revokes_a_signer() {
     call("absent");
     reload(&signer, 1, signing("sign = [\"cida\"]", "key = \"gateway.key\"\ncertificate = \"gateway.pem\""));
     call("valid");
-    assert!(verifier.metric("qsigd_certificate_lifetime_seconds", &[serial]) > 364.0 * 86_400.0);
+    let in_a_year = std::time::UNIX_EPOCH.elapsed().unwrap() + std::time::Duration::from_secs(364 * 86_400);
+    assert!(
+        verifier.metric("qsigd_identity_certificate_expiry_timestamp_seconds", &[serial]) > in_a_year.as_secs_f64()
+    );
     reload(&verifier, 2, verifying(&format!("revoked = [{serial:?}]")));
     call("revoked");
-    assert!(verifier.metric("qsigd_certificate_lifetime_seconds", &[serial]).is_nan());
+    assert!(verifier.metric("qsigd_identity_certificate_expiry_timestamp_seconds", &[serial]).is_nan());
 }

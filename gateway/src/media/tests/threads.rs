@@ -159,7 +159,7 @@ fn thirty_calls_at_once_do_not_cross_and_give_everything_back() {
     }
     drop(phones);
     rig.wait_for("qsigd_media_streams", &[], 0.0);
-    rig.wait_for("qsigd_rtp_packets_total", &[r#"fate="received""#], 120.0);
+    rig.wait_for("qsigd_rtp_packets_total", &[r#"direction="in""#], 120.0);
     rig.wait_for("qsigd_call_loss_ratio_count", &[r#"trunk="far""#], 30.0);
     assert_eq!(rig.ports.in_use(), 0);
 }
@@ -195,7 +195,7 @@ fn a_call_outlives_its_voice_peer_and_bad_packets_are_counted() {
     for packet in [&[0, 1][..], &[32, 1], &[31; 3000], &[]] {
         first.socket.send(packet).unwrap();
     }
-    rig.wait_for("qsigd_line_faults_total", &[r#"fault="packet_malformed""#], 4.0);
+    rig.wait_for("qsigd_line_faults_total", &[r#"reason="packet_malformed""#], 4.0);
     second.say(31, &noise(2, 480));
     first.say(31, &noise(1, 480));
     assert_eq!(phone.hear(480), noise(1, 480));

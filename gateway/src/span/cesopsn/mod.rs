@@ -2,7 +2,7 @@
 
 mod pacer;
 mod packet;
-mod wire;
+pub mod wire;
 
 #[cfg(test)]
 mod tests;

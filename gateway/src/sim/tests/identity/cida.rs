@@ -83,8 +83,14 @@ fn an_expired_or_revoked_key_fails() {
     let last = Call { time: *expired.certificate().validity().end(), ..now() };
     rig.expect(&Invite::with_cida(&anything(&expired), &last), FAILED, "expired");
 
-    let left = |label| rig.network.metric("gw", "qsigd_certificate_lifetime_seconds", &[label]);
+    let left = |label| {
+        rig.network.metric("gw", "qsigd_identity_certificate_expiry_timestamp_seconds", &[label]) - unix_now() as f64
+    };
     assert!(left("CN=Old") < 0.0 && (8000.0..=9000.0).contains(&left("role=\"own\"")));
+    let page = rig.network.node("gw").metrics.render();
+    for unused in [r#"reason="bad_signature"} 0"#, r#"qsigd_identity_shed_total{reason="too_late"} 0"#] {
+        assert!(page.contains(unused), "{page}");
+    }
 }
 
 #[test]
