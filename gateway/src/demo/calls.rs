@@ -53,13 +53,17 @@ pub fn play(stage: &mut Stage) {
 
 /// A short call from a named caller.
 pub fn dial(calling: &str, name: &str, called: &str) -> anyhow::Result<Script> {
+    Ok(terminal::call(named_setup(calling, name, called)?, Duration::from_millis(50)))
+}
+
+pub fn named_setup(calling: &str, name: &str, called: &str) -> anyhow::Result<Setup> {
     let calling = Party {
         number: Some(calling.parse()?),
         name: Some(Name { text: name.into(), restricted: false }),
         screening: Screening::NetworkProvided,
         ..Party::default()
     };
-    Ok(terminal::call(Setup { calling, ..Setup::new(called.parse()?) }, Duration::from_millis(50)))
+    Ok(Setup { calling, ..Setup::new(called.parse()?) })
 }
 
 /// Checks that a call is answered, and that the callee is shown the caller's number and name.

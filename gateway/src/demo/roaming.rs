@@ -8,6 +8,7 @@ use qsigd_crypto::terminal::{AlgorithmId, HmacSha256, Key, random};
 use super::{Stage, calls::dial};
 use crate::{
     call::Event,
+    engine::Node,
     number::Number,
     services::{
         mobility::{self, Question},
@@ -49,7 +50,7 @@ pub fn play(stage: &mut Stage) {
     stage.print(MAP);
     let mut handset = None;
     stage.scene("The handset proves itself, and registers at west", &["handset", "west", "home"], |stage| {
-        let handset = handset.insert(enrol(stage)?);
+        let handset = handset.insert(enrol(stage.node("home"), USER, handset_address(&stage.blueprint))?);
         register(stage, handset, "west")?;
         Ok("handset and network each answered the other's challenge, and the Home has 2001 at 7510".into())
     });
@@ -76,12 +77,12 @@ pub fn play(stage: &mut Stage) {
 }
 
 /// Gives the Home and a new handset the same new key.
-fn enrol(stage: &Stage) -> anyhow::Result<Handset> {
+pub fn enrol(home: &Node, user: &str, address: SocketAddr) -> anyhow::Result<Handset> {
     let key = Key::new(random()?);
-    let user = Change { number: USER.parse()?, key: Some(Some(key.clone())), ..Change::default() };
-    stage.node("home").config().store.provisioning()?.put(vec![user], &mut |_| {})?;
+    let change = Change { number: user.parse()?, key: Some(Some(key.clone())), ..Change::default() };
+    home.config().store.provisioning()?.put(vec![change], &mut |_| {})?;
     let secret = Secret::Key(Box::new(HmacSha256::new(key)), AlgorithmId::HMAC_SHA256);
-    Ok(Handset::start(USER, handset_address(&stage.blueprint), secret)?)
+    Ok(Handset::start(user, address, secret)?)
 }
 
 fn register(stage: &mut Stage, handset: &mut Handset, visitor: &str) -> anyhow::Result<()> {

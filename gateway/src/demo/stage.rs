@@ -2,6 +2,7 @@
 
 use std::{
     io::Write,
+    net::SocketAddr,
     process::ExitCode,
     sync::Arc,
     time::{Duration, Instant},
@@ -60,6 +61,10 @@ impl Stage {
         &self.members[self.blueprint.index(name)].gateway.node
     }
 
+    pub fn admin_address(&self, name: &str) -> Option<SocketAddr> {
+        self.members[self.blueprint.index(name)].gateway.admin_address()
+    }
+
     pub fn phones(&mut self, name: &str) -> &mut Phones {
         &mut self.members[self.blueprint.index(name)].phones
     }
@@ -112,12 +117,17 @@ impl Stage {
         let _ = writeln!(std::io::stdout(), "{text}");
     }
 
-    pub fn finish(self) -> ExitCode {
+    pub fn sum_up(&self) -> ExitCode {
         self.print(&format!("\n{} of {} scenes succeeded.", self.played - self.failed, self.played));
-        let failed = self.failed;
-        // Each node takes a moment to stop, so they do it together.
-        self.members.iter().for_each(|member| member.gateway.node.stop());
-        if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+        if self.failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    }
+
+    /// Drops what the terminals and the taps have reported, which piles up while no scene reads it.
+    pub fn forget(&self) {
+        for member in &self.members {
+            drop(member.phones.reports());
+            member.tap.try_iter().for_each(drop);
+        }
     }
 
     /// Each message once: as its sender saw it, or as its receiver did if the sender is not one of our nodes.
@@ -138,5 +148,12 @@ impl Stage {
                 return arrows;
             }
         }
+    }
+}
+
+impl Drop for Stage {
+    /// Each node takes a moment to stop, so they do it together.
+    fn drop(&mut self) {
+        self.members.iter().for_each(|member| member.gateway.node.stop());
     }
 }
