@@ -1,4 +1,4 @@
-//! Turns a file that a person or a spreadsheet saved into text.
+//! Text from outside: reading it from a file that a person or a spreadsheet saved, and showing it without harm.
 
 use std::borrow::Cow;
 
@@ -20,9 +20,38 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     }
 }
 
+/// Whether a character would act on a terminal, break a line, or turn the text around it.
+fn is_unprintable(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` on one line, with a space for each character that is not just shown.
+pub fn printable(text: &str) -> String {
+    text.replace(is_unprintable, " ")
+}
+
+/// Compact JSON in which those characters are escaped. JSON itself asks that only of the first 32.
+pub fn json_line(value: &serde_json::Value) -> String {
+    let line = value.to_string();
+    if !line.contains(is_unprintable) {
+        return line;
+    }
+    line.chars().map(|c| if is_unprintable(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() }).collect()
+}
+
 #[cfg(test)]
 mod tests {
-    use super::decode;
+    use super::*;
+
+    #[test]
+    fn nothing_that_is_shown_acts_on_a_terminal() {
+        let name = "a\r\n\x1b[2J\x7f\u{9b}\u{202e}é";
+        assert_eq!(printable(name), "a   [2J   é");
+        let line = json_line(&name.into());
+        assert_eq!(line, r#""a\r\n\u001b[2J\u007f\u009b\u202eé""#);
+        assert_eq!(serde_json::from_str::<String>(&line).unwrap(), name);
+    }
 
     #[test]
     fn every_encoding_reads_alike() {

@@ -2,6 +2,7 @@
 
 pub mod client;
 mod console;
+mod errors;
 mod guard;
 mod openapi;
 
@@ -9,23 +10,16 @@ use std::{net::SocketAddr, sync::Arc};
 
 use anyhow::Context;
 use axum::{
-    Json, Router,
+    Router,
     extract::State,
     http::{StatusCode, header},
-    response::{IntoResponse, Response},
+    middleware::{from_fn, from_fn_with_state},
+    response::IntoResponse,
     routing::get,
 };
 
+pub use self::errors::ApiError;
 use crate::{engine::Node, inspect, services, trace};
-
-/// An API failure, as `{"error": "..."}`.
-pub struct ApiError(pub StatusCode, pub String);
-
-impl IntoResponse for ApiError {
-    fn into_response(self) -> Response {
-        (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
-    }
-}
 
 /// Serves the port on the current runtime, and returns the address that it got.
 pub fn start(node: &Arc<Node>, address: SocketAddr) -> anyhow::Result<SocketAddr> {
@@ -37,7 +31,8 @@ pub fn start(node: &Arc<Node>, address: SocketAddr) -> anyhow::Result<SocketAddr
     let listener = listen().with_context(|| format!("cannot listen on {address} (admin.listen)"))?;
     let bound = listener.local_addr()?;
     let api = services::api().merge(inspect::api()).merge(trace::api()).merge(openapi::api());
-    let api = api.layer(axum::middleware::from_fn_with_state(node.clone(), guard::admit));
+    let api = api.fallback(errors::no_such_route).layer(from_fn(errors::as_json));
+    let api = api.layer(from_fn_with_state(node.clone(), guard::admit));
     let router = Router::new()
         .route("/healthz", get(|| async { "ok\n" }))
         .route("/readyz", get(ready))

@@ -6,6 +6,7 @@
 mod offer;
 mod packet;
 mod shared;
+mod voice;
 
 #[cfg(test)]
 mod tests;
@@ -14,8 +15,11 @@ use std::sync::Arc;
 
 use qsigd_qsig::q931::CauseValue;
 
-use self::packet::PacketBridge;
-pub use self::shared::{Shared, measure, send_frame, start};
+use self::{packet::PacketBridge, voice::Reporter};
+pub use self::{
+    shared::{Shared, measure, send_frame, start},
+    voice::Voice,
+};
 pub use crate::media::Notice;
 use crate::{
     call::{Circuit, Event, Media, Release, Setup, Side},
@@ -27,6 +31,7 @@ use crate::{
 /// Events for the legs, each with the side that it goes to, in order. A release clears the whole call.
 pub type Relay = smallvec::SmallVec<[(Side, Event); 2]>;
 
+/// The streams end, and the ports come back, as it is dropped.
 pub struct Bridge(Kind);
 
 enum Kind {
@@ -44,11 +49,18 @@ struct Carriage {
 
 impl Carriage {
     /// None if the node has no media threads, as in a simulation.
-    fn open(self, circuit: Circuit, far: Far, far_trunk: &Trunk, env: &Env) -> Result<Option<Stream>, Release> {
+    fn open(
+        self,
+        circuit: Circuit,
+        far: Far,
+        far_trunk: &Trunk,
+        reporter: Option<Reporter>,
+        env: &Env,
+    ) -> Result<Option<Stream>, Release> {
         let Some(line) = env.node.media.line(circuit.trunk) else { return Ok(None) };
         let (call, shard, node) = (self.call, env.shard, Arc::downgrade(&env.node));
         let notify = Box::new(move |notice| match (node.upgrade(), notice) {
-            (Some(node), Notice::Quality(_)) => _ = node.offer(shard, Mail::Bridge(call, notice)),
+            (_, Notice::Quality(quality)) => reporter.iter().for_each(|reporter| reporter.report(quality)),
             (Some(node), _) => node.post(shard, Mail::Bridge(call, notice)),
             (None, _) => {}
         });
@@ -71,8 +83,9 @@ impl LineBridge {
         let is_new = self.circuits[usize::from(side == Side::Callee)].replace(circuit) != Some(circuit);
         let (true, [Some(caller), Some(callee)]) = (is_new, self.circuits) else { return Ok(()) };
         self.streams = [None, None];
-        let open =
-            |near, far: Circuit, patch| self.carriage.open(near, Far::Line(patch), env.config.trunk(far.trunk), env);
+        let open = |near, far: Circuit, patch| {
+            self.carriage.open(near, Far::Line(patch), env.config.trunk(far.trunk), None, env)
+        };
         let [forward, backward] = Patch::pair();
         self.streams = [open(caller, callee, forward)?, open(callee, caller, backward)?];
         Ok(())
@@ -136,6 +149,8 @@ impl Bridge {
         }
     }
 
-    /// The streams end, and the ports come back, as the bridge is dropped.
-    pub fn close(self, _env: &mut Env) {}
+    /// Of a call that has RTP.
+    pub fn voice(&self) -> Option<Arc<Voice>> {
+        if let Kind::Packet(packet) = &self.0 { packet.voice.clone() } else { None }
+    }
 }

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use qsigd_qsig::q931::{BearerCapability, CauseValue};
 
 use super::{
-    Carriage, Notice, Relay,
+    Carriage, Notice, Relay, Reporter, Voice,
     offer::{self, Negotiator, Unusable},
     shared::law_of,
 };
@@ -32,6 +32,8 @@ pub struct PacketBridge {
     negotiator: Negotiator,
     circuit: Option<Circuit>,
     stream: Option<Stream>,
+    /// Of the latest stream.
+    pub voice: Option<Arc<Voice>>,
     /// A phone stops its own ringback when RTP comes, so a SIP caller gets none until there is something to hear.
     is_through: bool,
     is_answered: bool,
@@ -112,6 +114,7 @@ impl PacketBridge {
             negotiator: Negotiator::new(law, &trunk.media, address, env.rng.u32(..).into()),
             circuit: None,
             stream: None,
+            voice: None,
             is_through: side == Side::Callee || trunk.protocol == Protocol::SipQ,
             is_answered: false,
         }))
@@ -170,12 +173,11 @@ impl PacketBridge {
             Notice::Digit(digit, duration) => {
                 relay.push((self.side, Event::Media(Media::Dtmf(Dtmf { key: digit.to_char(), duration }))));
             }
-            Notice::Quality(quality) => tracing::trace!(%call, ?quality),
             Notice::TimedOut => {
                 tracing::info!(%call, trunk = &*self.trunk.name, "no RTP or RTCP has come for media.timeout; clearing");
                 relay.push((self.side, Event::release(CauseValue::TIMER_EXPIRY)));
             }
-            Notice::Failed => {}
+            Notice::Quality(_) | Notice::Failed => {}
         }
     }
 
@@ -206,7 +208,9 @@ impl PacketBridge {
         if self.circuit.replace(circuit) != Some(circuit) {
             // The old stream must let go of the ports first.
             self.stream = None;
-            self.stream = self.carriage.open(circuit, Far::Rtp(self.ports.clone(), self.terms()), &self.trunk, env)?;
+            let reporter = Reporter(self.voice.insert(Arc::default()).clone());
+            let far = Far::Rtp(self.ports.clone(), self.terms());
+            self.stream = self.carriage.open(circuit, far, &self.trunk, Some(reporter), env)?;
             self.supervise(env);
         }
         Ok(())

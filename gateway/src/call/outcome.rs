@@ -2,7 +2,10 @@
 
 use qsigd_qsig::q931::CauseValue;
 
-use crate::metrics::Metric;
+use crate::{
+    config::Trunk,
+    metrics::{Metric, Metrics},
+};
 
 pub static CALLS: Metric = Metric {
     name: "qsigd_calls_total",
@@ -14,6 +17,15 @@ pub static SETUP_LATENCY: Metric = Metric {
     help: "Time from a complete number to the first progress, alerting or answer, by outgoing trunk.",
     labels: &["trunk"],
 };
+
+/// Makes the series that alerts go by exist before the first such call, so that it shows as an increase.
+pub fn register_results(trunk: &Trunk, metrics: &Metrics) {
+    for outcome in [Outcome::Answered, Outcome::Congested, Outcome::Failed] {
+        for direction in ["in", "out"] {
+            metrics.counter(&CALLS, &[&trunk.name, direction, "call", outcome.label()]).increment(0);
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {

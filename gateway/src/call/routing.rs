@@ -1,13 +1,13 @@
 //! Where a call goes: collecting its digits, choosing the route, and the set-up for each trunk in turn.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use qsigd_qsig::q931::CauseValue;
 use smallvec::SmallVec;
 
 use super::{Destination, Digits, Event, Party, Setup};
 use crate::{
-    config::{Direction, Role, Route, Trunk},
+    config::{Direction, Exceeded, Role, Route, Routes, Trunk},
     engine::Env,
     number::{Number, NumberError},
     peers, services,
@@ -29,9 +29,21 @@ pub enum Stage {
     Offered,
 }
 
-/// Why the switch itself refuses a call. The reason goes to the log.
+/// Why the switch itself refuses a call. The reason goes to the log and the record.
 #[derive(Clone, Copy, Debug)]
 pub struct Refusal(pub CauseValue, pub &'static str);
+
+impl Refusal {
+    pub fn over_limit(limit: Exceeded) -> Self {
+        let reason = match limit {
+            "max_calls" => "the trunk is at its max_calls",
+            "max_calls_per_second" => "the trunk is at its max_calls_per_second",
+            "draining" => "the gateway is draining",
+            _ => "the gateway is overloaded",
+        };
+        Self(CauseValue::CONGESTION, reason)
+    }
+}
 
 impl From<NumberError> for Refusal {
     fn from(_: NumberError) -> Self {
@@ -40,6 +52,9 @@ impl From<NumberError> for Refusal {
 }
 
 const NO_ROUTE: Refusal = Refusal(CauseValue::NO_ROUTE_TO_DESTINATION, "no route matches the number");
+pub const BLOCKED: Refusal = Refusal(CauseValue::NO_CHANNEL_AVAILABLE, "the calling trunk is blocked");
+
+type Trunks = SmallVec<[Arc<Trunk>; 2]>;
 
 /// What a call holds only until the far end is reached.
 pub struct Routing {
@@ -47,17 +62,19 @@ pub struct Routing {
     /// `None` while a step has it, and once the last trunk has it.
     setup: Option<Box<Setup>>,
     /// The called number as it came, before any rewriting.
-    dialled: Number,
+    pub dialled: Number,
+    /// When the last of it came.
+    pub since: Instant,
     /// Whether the caller has been asked for more digits.
     pub asked_for_digits: bool,
     /// The trunks still to try, last first.
-    trunks: SmallVec<[Arc<Trunk>; 2]>,
+    trunks: Trunks,
     /// What the caller has said since its set-up.
     pub held: Vec<Event>,
 }
 
 impl Routing {
-    pub fn new(mut setup: Box<Setup>, from: &Trunk) -> Result<Self, Refusal> {
+    pub fn new(mut setup: Box<Setup>, from: &Trunk, now: Instant) -> Result<Self, Refusal> {
         let looping = Refusal(CauseValue::EXCHANGE_ROUTING_ERROR, "the call has run out of hops; a route may loop");
         setup.hops = setup.hops.checked_sub(1).ok_or(looping)?;
         setup.origin = from.id;
@@ -66,6 +83,7 @@ impl Routing {
         Ok(Self {
             stage: Stage::Collecting,
             dialled: setup.called,
+            since: now,
             setup: Some(setup),
             asked_for_digits: false,
             trunks: Default::default(),
@@ -119,24 +137,9 @@ impl Routing {
     }
 
     /// Lists the trunks to try.
-    pub fn plan(&mut self, mut setup: Box<Setup>, from: &Trunk, env: &mut Env) -> Result<(), Refusal> {
-        match &setup.destination {
-            Destination::Trunk(trunk) => self.trunks.push(trunk.clone()),
-            Destination::Contact(contact) => self.trunks.push(contact.trunk.clone()),
-            Destination::Routed | Destination::Retargeted => {
-                let route = env.config.routes.find(&setup.called, from.id).ok_or(NO_ROUTE)?;
-                self.trunks = usable_trunks(route, &setup, from)?;
-                self.trunks.retain(|trunk| !peers::is_out(trunk));
-                if self.trunks.is_empty() {
-                    return Err(Refusal(
-                        CauseValue::NETWORK_OUT_OF_ORDER,
-                        "the peer of every trunk of the route is out",
-                    ));
-                }
-                peers::share_by_weight(&mut self.trunks, &mut env.rng);
-                setup.called = route.edit.apply(setup.called)?;
-            }
-        }
+    pub fn plan(&mut self, mut setup: Box<Setup>, from: &Trunk, emergency: bool, env: &mut Env) -> Result<(), Refusal> {
+        let choice = Choice { routes: &env.config.routes, from, emergency, is_out: peers::is_out };
+        self.trunks = choice.trunks(&mut setup, Some(&mut env.rng))?;
         self.setup = Some(setup);
         Ok(())
     }
@@ -152,30 +155,120 @@ impl Routing {
     }
 }
 
-fn usable_trunks(route: &Route, setup: &Setup, from: &Trunk) -> Result<SmallVec<[Arc<Trunk>; 2]>, Refusal> {
+/// Why a trunk is not tried. A call that has no trunk left is refused for the greatest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Obstacle {
+    Source,
+    NoConnections,
+    PeerOut,
+    Blocked,
+}
+
+impl Obstacle {
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::Source => "the call came from it",
+            Self::NoConnections => "it carries no call-independent connections",
+            Self::PeerOut => "its peer is out",
+            Self::Blocked => "it is blocked",
+        }
+    }
+
+    fn refusal(self) -> Refusal {
+        use CauseValue as Cause;
+        match self {
+            Self::Source => {
+                Refusal(Cause::NO_ROUTE_TO_DESTINATION, "the route leads back to the trunk that the call came from")
+            }
+            Self::NoConnections => {
+                Refusal(Cause::BEARER_NOT_IMPLEMENTED, "no trunk of the route carries call-independent connections")
+            }
+            Self::PeerOut => Refusal(Cause::NETWORK_OUT_OF_ORDER, "the peer of every trunk of the route is out"),
+            Self::Blocked => Refusal(Cause::NO_CHANNEL_AVAILABLE, "every trunk that could take the call is blocked"),
+        }
+    }
+}
+
+/// Chooses the trunks for a set-up: for the switch, and for whoever asks what the switch would do.
+pub struct Choice<'a> {
+    pub routes: &'a Routes,
+    pub from: &'a Trunk,
+    pub emergency: bool,
+    pub is_out: fn(&Trunk) -> bool,
+}
+
+impl<'a> Choice<'a> {
+    /// `None` also if a service has named the trunk.
+    pub fn route(&self, setup: &Setup) -> Option<&'a Arc<Route>> {
+        named_trunk(setup).map_or_else(|| self.routes.find(&setup.called, self.from.id), |_| None)
+    }
+
+    /// The trunks in question, first first.
+    pub fn listed<'s>(route: Option<&'s Arc<Route>>, setup: &'s Setup) -> &'s [Arc<Trunk>] {
+        route.map_or_else(|| named_trunk(setup).map_or(&[][..], std::slice::from_ref), |route| &route.to)
+    }
+
+    pub fn obstacle(&self, to: &Trunk, route: Option<&Arc<Route>>, setup: &Setup) -> Option<Obstacle> {
+        let retargeted = matches!(setup.destination, Destination::Retargeted);
+        match route {
+            Some(route) if to.id == self.from.id && !route.names_source(to.id) && !retargeted => Some(Obstacle::Source),
+            Some(_) if setup.is_call_independent() && !to.protocol.carries_qsig() => Some(Obstacle::NoConnections),
+            Some(_) if (self.is_out)(to) => Some(Obstacle::PeerOut),
+            _ => (to.limits.is_blocked() && !self.emergency).then_some(Obstacle::Blocked),
+        }
+    }
+
+    /// The trunks to try, last first, and the route's edit made to `setup`. Without `rng`, weights are ignored.
+    pub fn trunks(&self, setup: &mut Setup, rng: Option<&mut fastrand::Rng>) -> Result<Trunks, Refusal> {
+        let route = self.route(setup);
+        route.map_or(Ok(()), |route| check_admits(route, setup))?;
+        let (mut trunks, mut greatest) = (Trunks::new(), None);
+        for to in Self::listed(route, setup).iter().rev() {
+            match self.obstacle(to, route, setup) {
+                None => trunks.push(to.clone()),
+                obstacle => greatest = greatest.max(obstacle),
+            }
+        }
+        if trunks.is_empty() {
+            return Err(greatest.map_or(NO_ROUTE, Obstacle::refusal));
+        }
+        if let Some(rng) = rng {
+            peers::share_by_weight(&mut trunks, rng);
+        }
+        if self.emergency {
+            // A blocked trunk is its last resort.
+            trunks.sort_by_cached_key(|to| !to.limits.is_blocked());
+        }
+        if let Some(route) = route {
+            setup.called = route.edit.apply(setup.called)?;
+        }
+        Ok(trunks)
+    }
+}
+
+fn named_trunk(setup: &Setup) -> Option<&Arc<Trunk>> {
+    match &setup.destination {
+        Destination::Trunk(trunk) => Some(trunk),
+        Destination::Contact(contact) => Some(&contact.trunk),
+        Destination::Routed | Destination::Retargeted => None,
+    }
+}
+
+fn check_admits(route: &Route, setup: &Setup) -> Result<(), Refusal> {
     if setup.complete && route.length.is_some_and(|length| setup.called.len() < length) {
         return Err(Refusal(CauseValue::INVALID_NUMBER_FORMAT, "the number is shorter than its route's length"));
     }
     if setup.class.is_some_and(|class| route.barred_classes.contains(&class)) {
         return Err(Refusal(CauseValue::CALL_REJECTED, "the caller's restriction class is barred from the route"));
     }
-    let may_return = route.names_source(from.id) || matches!(setup.destination, Destination::Retargeted);
-    let onward = || route.to.iter().rev().filter(|trunk| may_return || trunk.id != from.id);
-    if onward().next().is_none() {
-        return Err(Refusal(
-            CauseValue::NO_ROUTE_TO_DESTINATION,
-            "the route leads back to the trunk that the call came from",
-        ));
-    }
-    let able = |trunk: &&Arc<Trunk>| trunk.protocol.carries_qsig() || !setup.is_call_independent();
-    let trunks: SmallVec<_> = onward().filter(able).cloned().collect();
-    if trunks.is_empty() {
-        return Err(Refusal(
-            CauseValue::BEARER_NOT_IMPLEMENTED,
-            "no trunk of the route carries call-independent connections",
-        ));
-    }
-    Ok(trunks)
+    Ok(())
+}
+
+/// Rewrites a set-up's numbers as the trunk that it leaves by wants them.
+pub fn dress_for(to: &Trunk, setup: &mut Setup) -> Result<(), Refusal> {
+    setup.called = to.numbering.rewrite(Direction::Out, Role::Called, setup.called)?;
+    rewrite_party(&mut setup.calling, to, Direction::Out);
+    Ok(())
 }
 
 /// Whether every trunk of `route` can be sent this much of a number, and the rest unchanged as it comes.

@@ -69,6 +69,13 @@ pub struct Party {
     pub name: Option<Name>,
 }
 
+impl Party {
+    /// Whether the number or the name is withheld.
+    pub fn is_restricted(&self) -> bool {
+        self.presentation == Presentation::Restricted || self.name.as_ref().is_some_and(|name| name.restricted)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Name {
     pub text: Box<str>,
@@ -109,4 +116,6 @@ pub enum Step {
     /// The step has the set-up, and will post `Mail::Resume` exactly once, however it ends.
     Later,
     Refuse(Release),
+    /// A refusal for what the step has found, and put in the set-up.
+    Reject(Box<Setup>, Release),
 }

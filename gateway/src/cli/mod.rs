@@ -12,6 +12,7 @@ mod run;
 mod sms;
 mod status;
 mod store;
+mod terminal;
 mod trace;
 mod trunk;
 mod users;
@@ -53,7 +54,8 @@ enum Command {
     Store(store::Args),
     Load(Box<load::Args>),
     Completions(manual::Completions),
-    Man(manual::Man),
+    /// Print the manual page, as roff: qsigd man | man -l -
+    Man,
 }
 
 #[derive(clap::Args)]
@@ -80,10 +82,10 @@ pub fn main() -> ExitCode {
         Command::Run(file) => run::run(&file),
         Command::Init(args) => init::run(&args),
         Command::Check(file) => check::run(&file),
-        Command::Status(args) => status::run(args),
-        Command::Calls(args) => calls::run(args),
-        Command::Trunk(args) => trunk::run(args),
-        Command::Route(args) => route::run(args),
+        Command::Status(args) => status::run(&args),
+        Command::Calls(args) => calls::run(&args),
+        Command::Trunk(args) => trunk::run(&args),
+        Command::Route(args) => route::run(&args),
         Command::Trace(args) => trace::run(args),
         Command::Decode(args) => decode::run(args),
         Command::Users(args) => users::run(args),
@@ -91,8 +93,8 @@ pub fn main() -> ExitCode {
         Command::Sms(args) => sms::run(args),
         Command::Store(args) => store::run(args),
         Command::Load(args) => load::run(&args),
-        Command::Completions(args) => manual::completions(args),
-        Command::Man(args) => manual::man(args),
+        Command::Completions(args) => manual::completions(&args),
+        Command::Man => manual::man(),
     };
     outcome.unwrap_or_else(|error| {
         // The reader of a pipe has gone, as `head` does: nothing is wrong, and there is nobody to tell.

@@ -3,7 +3,7 @@
 use std::{
     sync::{
         Arc, LazyLock,
-        atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, Instant},
 };
@@ -19,11 +19,13 @@ struct Usage {
     calls: AtomicU32,
     /// When the next call is due at the configured rate, in nanoseconds: the generic cell rate algorithm.
     due: AtomicU64,
+    /// By an operator.
+    blocked: AtomicBool,
 }
 
 #[derive(Debug, Default)]
 pub struct Limits {
-    max_calls: Option<u32>,
+    pub max_calls: Option<u32>,
     /// Nanoseconds from one call to the next.
     interval: Option<u64>,
     usage: Arc<Usage>,
@@ -51,9 +53,18 @@ impl Limits {
         Self { max_calls, interval: rate.map(|rate| 1_000_000_000 / rate), usage: Arc::default() }
     }
 
-    /// After a reload, the calls in progress still count.
+    /// After a reload, the calls in progress still count, and a block holds.
     pub(super) fn continue_from(&mut self, earlier: &Self) {
         self.usage = earlier.usage.clone();
+    }
+
+    pub fn is_blocked(&self) -> bool {
+        self.usage.blocked.load(Relaxed)
+    }
+
+    /// Returns whether that is news.
+    pub fn set_blocked(&self, blocked: bool) -> bool {
+        self.usage.blocked.swap(blocked, Relaxed) != blocked
     }
 
     /// Whether [`take`](Self::take) would succeed.

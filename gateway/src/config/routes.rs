@@ -9,7 +9,7 @@ use crate::number::Number;
 pub struct Route {
     pub prefix: Number,
     /// Empty for any trunk.
-    from: Vec<TrunkId>,
+    pub from: Vec<TrunkId>,
     /// Tried in order.
     pub to: Vec<Arc<Trunk>>,
     pub edit: Edit,
@@ -57,7 +57,7 @@ impl Route {
         self.from.contains(&trunk)
     }
 
-    fn serves(&self, trunk: TrunkId) -> bool {
+    pub fn serves(&self, trunk: TrunkId) -> bool {
         self.from.is_empty() || self.names_source(trunk)
     }
 

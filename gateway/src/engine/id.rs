@@ -1,6 +1,6 @@
 //! Names of shards, legs and calls. Each carries its shard, so any thread knows where to send mail for it.
 
-use std::fmt;
+use std::{fmt, str::FromStr};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ShardId(pub u8);
@@ -11,7 +11,7 @@ impl fmt::Display for ShardId {
     }
 }
 
-/// A place in a [`Table`](super::Table). The random `nonce` tells it from whatever had the slot before or has it after.
+/// A place in a [`Table`](super::Table). The `nonce` tells it from whatever had the slot before or has it after.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Handle {
     pub(super) shard: ShardId,
@@ -71,4 +71,22 @@ handles! {
     LegId
     /// A call or call-independent connection. Its text is the call's name in the log.
     CallId
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("a call's id looks like 0-12-9f3a01c2")]
+pub struct NotACallId;
+
+impl FromStr for CallId {
+    type Err = NotACallId;
+
+    fn from_str(text: &str) -> Result<Self, NotACallId> {
+        let read = || {
+            let (shard, rest) = text.trim().split_once('-')?;
+            let (slot, nonce) = rest.split_once('-')?;
+            let nonce = u32::from_str_radix(nonce, 16).ok()?;
+            Some(Handle { shard: ShardId(shard.parse().ok()?), slot: slot.parse().ok()?, nonce })
+        };
+        read().map(Self).ok_or(NotACallId)
+    }
 }

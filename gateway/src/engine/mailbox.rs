@@ -26,7 +26,8 @@ pub enum Mail {
     Line(line::Mail),
     Service(services::Mail),
     Peers(crate::peers::Mail),
-    Inspect(crate::inspect::Mail),
+    /// Runs with the shard's calls at hand.
+    Inspect(crate::inspect::Task),
     Local(LegId, local::Command),
     Request(LegId, request::Command),
     Bridge(CallId, bridge::Notice),

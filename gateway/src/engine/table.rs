@@ -1,5 +1,7 @@
 //! A slab whose handles go stale, so that late mail or a late timer cannot reach a slot's next occupant.
 
+use std::ops::Range;
+
 use slab::Slab;
 
 use super::{Handle, ShardId};
@@ -40,6 +42,15 @@ impl<T> Table<T> {
 
     pub fn handles(&self) -> impl Iterator<Item = Handle> {
         self.slots.iter().map(|(slot, (nonce, _))| Handle { shard: self.shard, slot: slot as u32, nonce: *nonce })
+    }
+
+    /// Every slot that is in use is below this.
+    pub fn slots(&self) -> usize {
+        self.slots.capacity()
+    }
+
+    pub fn within(&self, slots: Range<usize>) -> impl Iterator<Item = &T> {
+        slots.filter_map(|slot| self.slots.get(slot)).map(|(_, value)| value)
     }
 
     pub fn len(&self) -> usize {

@@ -124,7 +124,7 @@ impl Finding {
         match (action, self.verdict) {
             (Action::Reject, _) => {
                 let cause = if self.status == 503 { CauseValue::CONGESTION } else { CauseValue::CALL_REJECTED };
-                return Step::Refuse(Release::from(cause).with_status(self.status));
+                return Step::Reject(setup, Release::from(cause).with_status(self.status));
             }
             (Action::Strip, _) => strip(&mut setup),
             (_, Verdict::Failed) => setup.calling.screening = Screening::VerifiedAndFailed,

@@ -4,7 +4,7 @@ use std::sync::{
     Arc,
     atomic::{
         AtomicU32, AtomicU64,
-        Ordering::{AcqRel, Acquire},
+        Ordering::{AcqRel, Acquire, Release},
     },
 };
 
@@ -19,18 +19,37 @@ pub struct Channels {
     state: AtomicU64,
     /// Those that the PBX may still hold. A hunt takes them last.
     in_doubt: AtomicU32,
+    /// Those that an operator is restarting. No call may take them.
+    restarting: AtomicU32,
 }
 
 impl Channels {
     pub(super) fn new(in_service: Timeslots) -> Self {
-        Self { in_service, state: AtomicU64::new(0), in_doubt: AtomicU32::new(0) }
+        Self { in_service, state: AtomicU64::new(0), in_doubt: AtomicU32::new(0), restarting: AtomicU32::new(0) }
     }
 
     pub fn in_use(&self) -> u32 {
         (self.state.load(Acquire) as u32).count_ones()
     }
 
-    pub(super) fn is_held(&self, timeslot: Timeslot) -> bool {
+    /// Those that a call could take.
+    pub fn idle(&self) -> Timeslots {
+        Timeslots::from_bits(self.free(self.state.load(Acquire)))
+    }
+
+    fn free(&self, state: u64) -> u32 {
+        self.in_service.bits() & !(state as u32) & !self.restarting().bits()
+    }
+
+    pub fn restarting(&self) -> Timeslots {
+        Timeslots::from_bits(self.restarting.load(Acquire))
+    }
+
+    pub(super) fn set_restarting(&self, timeslots: Timeslots) {
+        self.restarting.store(timeslots.bits(), Release);
+    }
+
+    pub fn is_held(&self, timeslot: Timeslot) -> bool {
         Timeslots::from_bits(self.state.load(Acquire) as u32).contains(timeslot)
     }
 
@@ -46,6 +65,10 @@ impl Channels {
         Timeslots::from_bits(self.in_doubt.load(Acquire)).contains(timeslot)
     }
 
+    pub(super) fn doubt(&self, timeslots: Timeslots) {
+        self.in_doubt.fetch_or(timeslots.bits(), AcqRel);
+    }
+
     /// Returns whether any of them was in doubt.
     pub(super) fn trust(&self, timeslots: Timeslots) -> bool {
         self.in_doubt.fetch_and(!timeslots.bits(), AcqRel) & timeslots.bits() != 0
@@ -55,7 +78,7 @@ impl Channels {
     fn seize(&self, choose: impl Fn(u32, u32) -> Option<Timeslot>) -> Option<Timeslot> {
         let mut chosen = None;
         let seized = self.state.fetch_update(AcqRel, Acquire, |state| {
-            chosen = choose(self.in_service.bits() & !(state as u32), (state >> 32) as u32);
+            chosen = choose(self.free(state), (state >> 32) as u32);
             chosen.map(|timeslot| state | 1 << timeslot.number())
         });
         seized.ok().and(chosen)
@@ -94,7 +117,7 @@ impl Held {
     }
 
     pub(super) fn doubt(&self) {
-        self.line.channels.in_doubt.fetch_or(1 << self.timeslot.number(), AcqRel);
+        self.line.channels.doubt(self.timeslot.into());
     }
 
     pub(super) fn trust(&self) -> bool {

@@ -13,7 +13,11 @@ use qsigd_qsig::{
     q931::{ChannelIdentification, ChannelPlan, Message, MessageType, Reassembler, Timeslot, Timeslots, segment},
 };
 
-use super::{Line, Mail, Note, Notice, ToLeg, deliver, key, tell};
+use super::{
+    Line, Mail, Note, Notice, ToLeg, deliver, key,
+    restarts::{Reply, Restart, Restarts},
+    tell,
+};
 use crate::{
     config::{Trunk, line::Settings},
     engine::{self, Alarm, Env, Input, Legs, ShardId},
@@ -21,7 +25,7 @@ use crate::{
     metrics::{Metric, RETRANSMISSIONS},
 };
 
-static LINK_EVENTS: Metric = Metric {
+pub(super) static LINK_EVENTS: Metric = Metric {
     name: "qsigd_link_events_total",
     help: "What has happened to a line: up, down, reset, fault, restart_received and restart_sent.",
     labels: &["trunk", "event"],
@@ -52,6 +56,7 @@ pub(super) struct DataLink {
     link: Link,
     reassembler: Reassembler,
     global: Global,
+    restarts: Restarts,
     barrier: Option<Barrier>,
     waiting: VecDeque<Message>,
     alarm: Option<(Instant, Alarm)>,
@@ -71,6 +76,7 @@ impl DataLink {
             link: Link::new(settings.side, settings.link),
             reassembler: Reassembler::default(),
             global: Global::new(settings.plan),
+            restarts: Restarts::default(),
             barrier: None,
             waiting: VecDeque::new(),
             alarm: None,
@@ -116,13 +122,38 @@ impl DataLink {
             Note::Doubt(timeslot) if self.line.channels.is_in_doubt(timeslot) => {
                 self.global.restart(env.now, Scope::Channels(timeslot.into()));
             }
-            Note::Trust(timeslot) => self.global.cancel(env.now, timeslot.into()),
+            Note::Trust(timeslot) => self.cancel_restart(timeslot.into(), env),
+            Note::Restart(scope, reply) => self.restart(scope, reply, env),
             Note::Passed => self.on_passed(legs, env),
             Note::Next if self.barrier.is_none() => self.take_next(legs, env),
             _ => {}
         }
         self.report(env);
         self.wake_at(env.now, env);
+    }
+
+    fn restart(&mut self, scope: Scope, reply: Reply, env: &mut Env) {
+        let timeslots = self.timeslots(scope);
+        if !self.link.is_up() {
+            return _ = reply.send(Restart::LinkDown);
+        } else if timeslots.bits() & self.line.channels.restarting().bits() != 0 {
+            return _ = reply.send(Restart::InProgress);
+        }
+        tracing::info!(trunk = &*self.trunk.name, ?timeslots, "restarting for an operator");
+        self.cancel_restart(timeslots, env);
+        self.line.channels.doubt(timeslots);
+        self.line.channels.set_restarting(self.restarts.add(timeslots, reply));
+        env.node.shard_ids().for_each(|shard| tell(shard, self.trunk.id, Note::Notice(Notice::Restart(scope)), env));
+        self.global.restart(env.now, scope);
+    }
+
+    /// Gives up the restarts of channels that are no longer in doubt. An operator's go on.
+    fn cancel_restart(&mut self, timeslots: Timeslots, env: &Env) {
+        self.global.cancel(env.now, Timeslots::from_bits(timeslots.bits() & !self.line.channels.restarting().bits()));
+    }
+
+    fn timeslots(&self, scope: Scope) -> Timeslots {
+        if let Scope::Channels(timeslots) = scope { timeslots } else { self.plan.interface.b_channels() }
     }
 
     fn receive(&mut self, message: Message, legs: &mut Legs, env: &mut Env) {
@@ -303,8 +334,6 @@ impl DataLink {
     }
 
     fn on_global(&mut self, output: GlobalOutput, env: &mut Env) {
-        let all = self.plan.interface.b_channels();
-        let timeslots = |scope| if let Scope::Channels(timeslots) = scope { timeslots } else { all };
         match output {
             GlobalOutput::Transmit(message) => {
                 if message.message_type == MessageType::RESTART {
@@ -316,20 +345,19 @@ impl DataLink {
                 let scope = request.scope();
                 tracing::debug!(trunk = &*self.trunk.name, ?scope, "the PBX restarts");
                 env.meters.count(&LINK_EVENTS, &[&self.trunk.name, "restart_received"]);
-                self.line.channels.trust(timeslots(scope));
-                self.global.cancel(env.now, timeslots(scope));
-                self.raise_barrier(
-                    timeslots(scope),
-                    Notice::Restart(scope),
-                    Then::Acknowledge(request.acknowledge()),
-                    env,
-                );
+                let timeslots = self.timeslots(scope);
+                self.line.channels.trust(timeslots);
+                self.cancel_restart(timeslots, env);
+                self.raise_barrier(timeslots, Notice::Restart(scope), Then::Acknowledge(request.acknowledge()), env);
             }
             GlobalOutput::Restarted(scope) => {
-                self.line.channels.trust(timeslots(scope));
+                let timeslots = self.timeslots(scope);
+                self.line.channels.trust(timeslots);
+                self.line.channels.set_restarting(self.restarts.end(timeslots, Restart::Acknowledged));
             }
             GlobalOutput::Unanswered(scope) => {
-                let timeslots = timeslots(scope);
+                let timeslots = self.timeslots(scope);
+                self.line.channels.set_restarting(self.restarts.end(timeslots, Restart::Unanswered));
                 tracing::warn!(trunk = &*self.trunk.name, ?timeslots, "RESTART was not answered; these are used last");
             }
             _ => {}

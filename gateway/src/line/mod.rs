@@ -6,6 +6,7 @@
 mod channels;
 mod drivers;
 mod link;
+mod restarts;
 pub mod socket;
 
 use std::{
@@ -18,11 +19,13 @@ use std::{
 
 pub use channels::{Channels, Held};
 pub use drivers::Drivers;
-use link::DataLink;
+use link::{DataLink, LINK_EVENTS};
 use qsigd_qsig::{
     call::Scope,
     q931::{CallReference, Message, Timeslot},
 };
+pub use restarts::Restart;
+use tokio::sync::oneshot;
 
 use crate::{
     config::{Config, Trunk, TrunkId, line::Settings},
@@ -51,6 +54,8 @@ enum Note {
     /// The next of the messages that waited behind a barrier.
     Next,
     Alarm,
+    /// An operator's wish.
+    Restart(Scope, restarts::Reply),
 
     // To any shard.
     Received(Message),
@@ -134,10 +139,18 @@ fn configured(config: &Config) -> impl Iterator<Item = (&Arc<Trunk>, &Settings)>
 pub fn measure(node: &Node) {
     for (trunk, settings) in configured(&node.config()) {
         let gauge = |metric| node.metrics.gauge(metric, &[&trunk.name]);
+        node.metrics.counter(&LINK_EVENTS, &[&trunk.name, "down"]).increment(0);
         gauge(&LINK_UP).set(u8::from(node.lines.is_up(trunk.id)));
         gauge(&CHANNELS).set(settings.b_channels.len() as u32);
         gauge(&CHANNELS_IN_USE).set(node.lines.channels_in_use(trunk.id));
     }
+}
+
+/// Ends the calls in `scope` and restarts it (Q.931 5.5.1). From any thread.
+pub fn restart(node: &Node, trunk: TrunkId, scope: Scope) -> oneshot::Receiver<Restart> {
+    let (reply, outcome) = oneshot::channel();
+    node.post(node.shard_of_line(trunk), engine::Mail::Line(Mail(trunk, Note::Restart(scope, reply))));
+    outcome
 }
 
 /// Sends a message on the leg's line.

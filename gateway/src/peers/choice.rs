@@ -40,7 +40,7 @@ pub fn is_out(trunk: &Trunk) -> bool {
 }
 
 /// A reload may have ended the probes, and then nothing would bring the address back.
-pub(super) fn is_usable(peer: &Peer, target: &Target) -> bool {
+pub fn is_usable(peer: &Peer, target: &Target) -> bool {
     !target.is_out || peer.probe.is_none()
 }
 

@@ -15,7 +15,7 @@ use qsigd_sip::{Message, Method};
 use tokio::task::JoinSet;
 
 pub use self::{
-    choice::{is_out, next_flow, share_by_weight},
+    choice::{is_out, is_usable, next_flow, share_by_weight},
     targets::{Target, Targets},
 };
 use self::{probe::Probes, registration::Registration};
@@ -89,7 +89,7 @@ impl Peers {
                 self.registrations.insert(trunk.id, registration);
             }
         }
-        former.into_values().for_each(|ended| ended.publish(false, env));
+        former.into_values().for_each(|ended| ended.withdraw(env));
         self.alarm.take().into_iter().for_each(|alarm| env.cancel(alarm));
         let is_probed = |trunk: &Arc<Trunk>| trunk.peer.as_ref().is_some_and(|peer| peer.probe.is_some());
         if !self.registrations.is_empty() || config.configured_trunks().iter().any(is_probed) {

@@ -109,7 +109,12 @@ impl Registration {
         peer.targets.list().iter().any(|target| target.flow == flow && is_usable(peer, target))
     }
 
-    pub fn publish(&self, is_registered: bool, env: &Env) {
+    /// A series cannot be withdrawn. NaN keeps a registration that a reload has ended from raising an alert.
+    pub fn withdraw(self, env: &Env) {
+        env.node.metrics.gauge(&REGISTERED, &[&self.trunk.name]).set(f64::NAN);
+    }
+
+    fn publish(&self, is_registered: bool, env: &Env) {
         env.node.metrics.gauge(&REGISTERED, &[&self.trunk.name]).set(u8::from(is_registered));
     }
 

@@ -1,16 +1,19 @@
 //! The switch: a shard's calls, and the passing of events between the two legs of each.
 
 mod account;
+mod operator;
 mod steps;
 
 use std::{sync::Arc, time::Instant};
 
-use qsigd_qsig::q931::CauseValue;
+use qsigd_qsig::q931::{CauseValue, Timeslot};
 
+use self::account::{Books, Offset};
+pub use self::operator::Filter;
 use super::{
-    Carried, Event, Release, Setup, Step,
-    outcome::SETUP_LATENCY,
+    Carried, Event, Media, Release, Setup, Step,
     routing::{Refusal, Routing, Stage, rewrite_party},
+    summary::{Clearer, Particulars},
 };
 use crate::{
     bridge::{self, Bridge, Relay},
@@ -45,10 +48,14 @@ struct Call {
     calling: Option<Number>,
     called: Number,
     call_independent: bool,
-    /// When the number was complete, and then when the call was answered.
-    since: Instant,
-    answered: bool,
+    restricted: bool,
     emergency: bool,
+    began: Instant,
+    alerted: Option<Offset>,
+    answered: Option<Offset>,
+    /// By [`Side`].
+    timeslots: [Option<Timeslot>; 2],
+    particulars: Option<Arc<Particulars>>,
     /// Within the limits of `from` and of `to`.
     permits: [Permit; 2],
     routing: Option<Box<Routing>>,
@@ -58,20 +65,19 @@ struct Call {
 /// The end of a call, on its way to [`Calls::end`].
 struct End {
     release: Release,
-    /// The side that cleared, or `None` if we did.
-    by: Option<Side>,
+    by: Clearer,
     reason: Option<&'static str>,
 }
 
 impl From<Release> for Box<End> {
     fn from(release: Release) -> Self {
-        Box::new(End { release, by: None, reason: None })
+        Box::new(End { release, by: Clearer::Gateway, reason: None })
     }
 }
 
 impl From<Refusal> for Box<End> {
     fn from(Refusal(cause, reason): Refusal) -> Self {
-        Box::new(End { release: cause.into(), by: None, reason: Some(reason) })
+        Box::new(End { release: cause.into(), by: Clearer::Gateway, reason: Some(reason) })
     }
 }
 
@@ -82,11 +88,16 @@ type Going = Result<(), Box<End>>;
 pub struct Calls {
     table: Table<Call>,
     connections: usize,
+    /// The last call's nonce. It counts up from a random start, so that no id comes twice.
+    serial: Option<u32>,
+    books: Books,
+    /// Those who wait for a service's answer about a call that is only imagined.
+    rehearsals: Vec<(CallId, operator::Located)>,
 }
 
 impl Calls {
     pub fn new(shard: ShardId) -> Self {
-        Self { table: Table::new(shard), connections: 0 }
+        Self { table: Table::new(shard), connections: 0, serial: None, books: Books::default(), rehearsals: Vec::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -101,16 +112,18 @@ impl Calls {
     pub fn handle_event(&mut self, leg: LegId, event: Event, legs: &mut Legs, env: &mut Env) {
         match (legs.call_of(leg), event) {
             (None, Event::Setup(setup)) => self.begin(leg, setup, legs, env),
-            (Some(id), event) => self.with(id, legs, env, |call, legs, env| {
-                let side = if leg == call.caller { Side::Caller } else { Side::Callee };
-                call.hear(side, event, legs, env)
-            }),
+            (Some(id), event) => {
+                self.with(id, legs, env, |call, legs, env| call.hear(call.side_of(leg), event, legs, env))
+            }
             (None, _) => {}
         }
     }
 
     pub fn resume(&mut self, id: CallId, step: Step, legs: &mut Legs, env: &mut Env) {
-        self.with(id, legs, env, |call, legs, env| call.advance(step, legs, env));
+        match self.rehearsals.iter().position(|(imagined, _)| *imagined == id) {
+            Some(index) => self.rehearsals.swap_remove(index).1(step, env),
+            None => self.with(id, legs, env, |call, legs, env| call.advance(step, legs, env)),
+        }
     }
 
     pub fn notify_bridge(&mut self, id: CallId, notice: bridge::Notice, legs: &mut Legs, env: &mut Env) {
@@ -139,9 +152,20 @@ impl Calls {
         }
     }
 
+    /// A name that no call has had, or will have.
+    pub fn new_id(&mut self, env: &mut Env) -> CallId {
+        let nonce = self.next_nonce(env);
+        CallId(self.table.next_handle(nonce))
+    }
+
+    fn next_nonce(&mut self, env: &mut Env) -> u32 {
+        let nonce = self.serial.map_or_else(|| env.rng.u32(..), |last| last.wrapping_add(1));
+        *self.serial.insert(nonce)
+    }
+
     fn begin(&mut self, caller: LegId, setup: Box<Setup>, legs: &mut Legs, env: &mut Env) {
         let Some(from) = legs.trunk_of(caller).cloned() else { return };
-        let nonce = env.rng.u32(..);
+        let nonce = self.next_nonce(env);
         let call = Call {
             id: CallId(self.table.next_handle(nonce)),
             caller,
@@ -151,18 +175,24 @@ impl Calls {
             calling: setup.calling.number,
             called: setup.called,
             call_independent: setup.is_call_independent(),
-            since: env.now,
-            answered: false,
+            restricted: false,
             emergency: false,
+            began: env.now,
+            alerted: None,
+            answered: None,
+            timeslots: [setup.circuit.map(|circuit| circuit.timeslot), None],
+            particulars: None,
             permits: Default::default(),
             routing: None,
             bridge: None,
         };
         self.connections += usize::from(call.call_independent);
+        self.books.open(&call, env);
         let id = CallId(self.table.insert(nonce, call));
         legs.set_call(caller, Some(id));
         self.with(id, legs, env, |call, legs, env| {
-            call.routing = Some(Box::new(Routing::new(setup, &call.from)?));
+            call.remember(&setup, env);
+            call.routing = Some(Box::new(Routing::new(setup, &call.from, env.now)?));
             call.collect(legs, env)
         });
     }
@@ -174,29 +204,34 @@ impl Calls {
         env: &mut Env,
         act: impl FnOnce(&mut Call, &mut Legs, &mut Env) -> Going,
     ) {
-        if let Some(Err(end)) = self.table.get_mut(id.0).map(|call| act(call, legs, env)) {
+        let Some(call) = self.table.get_mut(id.0) else { return };
+        let before = call.progress();
+        let going = act(call, legs, env);
+        self.books.follow(call, before, env);
+        if let Err(end) = going {
             self.end(id, end, legs, env);
         }
     }
 
     fn end(&mut self, id: CallId, end: Box<End>, legs: &mut Legs, env: &mut Env) {
-        let Some(mut call) = self.table.remove(id.0) else { return };
+        let Some(call) = self.table.remove(id.0) else { return };
         self.connections -= usize::from(call.call_independent);
         for (side, leg) in [(Side::Caller, Some(call.caller)), (Side::Callee, call.callee)] {
             let Some(leg) = leg else { continue };
-            if end.by != Some(side) {
+            if end.by != Clearer::Party(side) {
                 legs.deliver(leg, Input::Event(Event::Release(end.release.clone())), env);
             }
             legs.set_call(leg, None);
         }
-        if let Some(bridge) = call.bridge.take() {
-            bridge.close(env);
-        }
-        call.account(&end, env);
+        self.books.close(&call, &end, env);
     }
 }
 
 impl Call {
+    fn side_of(&self, leg: LegId) -> Side {
+        if leg == self.caller { Side::Caller } else { Side::Callee }
+    }
+
     fn hear(&mut self, side: Side, mut event: Event, legs: &mut Legs, env: &mut Env) -> Going {
         tracing::trace!(call = %self.id, ?side, event = event.name());
         match (side, &mut event) {
@@ -206,7 +241,7 @@ impl Call {
             (_, Event::Release(release)) => {
                 // Too late for an answer.
                 self.screen(side, &mut release.carried, env);
-                return Err(Box::new(End { release: release.clone(), by: Some(side), reason: None }));
+                return Err(Box::new(End { release: release.clone(), by: Clearer::Party(side), reason: None }));
             }
             (_, Event::Setup(_) | Event::MoreDigits) => return Ok(()),
             (Side::Callee, Event::Progress(signal) | Event::Alerting(signal) | Event::Connect(signal)) => {
@@ -214,10 +249,11 @@ impl Call {
                     rewrite_party(party, to, Direction::In);
                     rewrite_party(party, &self.from, Direction::Out);
                 }
-                self.reached(matches!(event, Event::Connect(_)), env);
+                self.reached(&event, env);
             }
             // An operation has been answered, and must not be run a second time elsewhere.
-            (Side::Callee, Event::Facility(_)) => self.reached(false, env),
+            (Side::Callee, Event::Facility(_)) => self.reached(&event, env),
+            (_, Event::Media(Media::Circuit(circuit))) => self.timeslots[side as usize] = Some(circuit.timeslot),
             _ => {}
         }
         if let (Side::Caller, Some(routing)) = (side, &mut self.routing) {
@@ -235,13 +271,14 @@ impl Call {
     }
 
     /// The far end has spoken, so no other trunk will be tried.
-    fn reached(&mut self, answered: bool, env: &mut Env) {
-        if let (Some(_), Some(to)) = (self.routing.take(), &self.to) {
-            env.meters.observe(&SETUP_LATENCY, &[&to.name], env.now - self.since);
-        }
-        if answered && !self.answered {
-            (self.answered, self.since) = (true, env.now);
-        }
+    fn reached(&mut self, with: &Event, env: &Env) {
+        self.routing = None;
+        let first = match with {
+            Event::Alerting(_) => &mut self.alerted,
+            Event::Connect(_) => &mut self.answered,
+            _ => return,
+        };
+        first.get_or_insert_with(|| Offset::new(env.now - self.began));
     }
 
     /// Takes out the APDUs that end at this node, and gives the answer that they earn.

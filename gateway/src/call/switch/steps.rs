@@ -2,30 +2,37 @@
 
 use qsigd_qsig::q931::CauseValue;
 
-use super::{Call, Going, Side};
+use super::{Call, Clearer, End, Going, Side};
 use crate::{
     bridge::{self, Relay},
     call::{
         Carried, Event, Release, Setup, Step,
         outcome::{Outcome, another_trunk_may_serve},
-        routing::{Refusal, Stage, rewrite_party},
+        routing::{BLOCKED, Refusal, Stage, dress_for},
     },
-    config::{Direction, Exceeded, Permit, Role},
+    config::{Exceeded, Permit},
     engine::{Env, Legs},
     identity, legs, services,
 };
 
+const UNPROVEN: &str = "the trunk's policy rejects this verdict on the caller's number";
+
 impl Call {
     pub(super) fn collect(&mut self, legs: &mut Legs, env: &mut Env) -> Going {
         let Some(routing) = &mut self.routing else { return Ok(()) };
+        (self.called, routing.since) = (routing.dialled, env.now);
         let setup = routing.collect(&self.from, env)?;
         if setup.as_ref().is_none_or(|setup| !setup.complete) && !std::mem::replace(&mut routing.asked_for_digits, true)
         {
             self.tell(Side::Caller, Event::MoreDigits, legs, env);
         }
         let Some(setup) = setup else { return Ok(()) };
-        (self.calling, self.called, self.since) = (setup.calling.number, setup.called, env.now);
+        (self.calling, self.called) = (setup.calling.number, setup.called);
+        self.remember(&setup, env);
         self.emergency = env.is_emergency(&self.called, &self.from);
+        if self.from.limits.is_blocked() && !self.emergency {
+            return Err(BLOCKED.into());
+        }
         // A request over SIP was admitted before it was given a leg.
         let room = if self.from.protocol.is_over_sip() { Ok(()) } else { env.admit(&self.from) };
         self.permits[0] = self.excuse(room.and_then(|()| self.from.limits.take(env.now)), env)?;
@@ -33,13 +40,13 @@ impl Call {
     }
 
     /// Lets an emergency call past a limit, and turns it into a refusal for any other.
-    fn excuse(&self, permit: Result<Permit, Exceeded>, env: &mut Env) -> Result<Permit, Release> {
+    fn excuse(&self, permit: Result<Permit, Exceeded>, env: &mut Env) -> Result<Permit, Refusal> {
         permit.or_else(|reason| {
             if self.emergency {
                 return Ok(Permit::default());
             }
             env.count_drop(reason);
-            Err(CauseValue::CONGESTION.into())
+            Err(Refusal::over_limit(reason))
         })
     }
 
@@ -49,6 +56,10 @@ impl Call {
             let setup = match step {
                 Step::Next(setup) => setup,
                 Step::Refuse(release) => return Err(release.into()),
+                Step::Reject(setup, release) => {
+                    self.remember(&setup, env);
+                    return Err(Box::new(End { release, by: Clearer::Gateway, reason: Some(UNPROVEN) }));
+                }
                 // The caller's T303 is shorter than a search for a roaming user may be.
                 Step::Later if !routing.asked_for_digits => {
                     self.tell(Side::Caller, Event::Proceeding(Carried::default()), legs, env);
@@ -63,10 +74,11 @@ impl Call {
                 }
                 Stage::Screening => {
                     routing.stage = Stage::Locating;
+                    self.remember(&setup, env);
                     services::locate(self.id, setup, &self.from, env)
                 }
                 Stage::Locating => {
-                    routing.plan(setup, &self.from, env)?;
+                    routing.plan(setup, &self.from, self.emergency, env)?;
                     self.sign_for_next_trunk(env)
                 }
                 Stage::Signing => {
@@ -96,27 +108,26 @@ impl Call {
     /// Makes the outgoing leg.
     fn offer(&mut self, mut setup: Box<Setup>, legs: &mut Legs, env: &mut Env) -> Going {
         let Some(to) = self.to.clone() else { return Ok(()) };
-        setup.called = to.numbering.rewrite(Direction::Out, Role::Called, setup.called).map_err(Refusal::from)?;
-        rewrite_party(&mut setup.calling, &to, Direction::Out);
+        dress_for(&to, &mut setup)?;
         let mut relay = Relay::default();
         match self.screen(Side::Caller, &mut setup.carried, env) {
             Some(Event::Release(release)) => return Err(release.into()),
             rejects => relay.extend(rejects.map(|rejects| (Side::Caller, rejects))),
         }
-        if let Some(routing) =
-            self.routing.as_ref().filter(|_| setup.calling.name.is_none() && !to.protocol.carries_qsig())
-        {
+        let lacks_name = setup.calling.name.is_none() && !setup.identity.is_stripped();
+        if let Some(routing) = self.routing.as_ref().filter(|_| lacks_name && !to.protocol.carries_qsig()) {
             setup.calling.name = routing.held.iter().find_map(|event| match event {
                 Event::Facility(carried) => legs::qsig::calling_name(&carried.qsig),
                 _ => None,
             });
+            self.remember(&setup, env);
         }
-        let prepared = self.excuse(to.limits.take(env.now), env).and_then(|permit| {
+        let prepared: Going = self.excuse(to.limits.take(env.now), env).map_err(Box::from).and_then(|permit| {
             self.permits[1] = permit;
-            bridge::prepare(&mut self.bridge, self.id, (&self.from, &to), &mut setup, &mut relay, env)
+            Ok(bridge::prepare(&mut self.bridge, self.id, (&self.from, &to), &mut setup, &mut relay, env)?)
         });
         match prepared {
-            Err(release) if self.may_try_next(&release) => return self.try_next(&release, legs, env),
+            Err(end) if self.may_try_next(&end.release) => return self.try_next(&end.release, legs, env),
             prepared => prepared?,
         }
         let complete = setup.complete;
@@ -138,7 +149,7 @@ impl Call {
     }
 
     pub(super) fn try_next(&mut self, release: &Release, legs: &mut Legs, env: &mut Env) -> Going {
-        self.permits[1] = Permit::default();
+        (self.permits[1], self.timeslots[1]) = (Permit::default(), None);
         if let Some(failed) = self.callee.take() {
             legs.set_call(failed, None);
         }
