@@ -12,6 +12,14 @@ use crate::{daemon::Gateway, engine::Node, log, metrics::Metric, systemd};
 
 static RELOADS: Metric =
     Metric { name: "qsigd_reloads_total", help: "Reloads of the configuration.", labels: &["result"] };
+static RELOADED: Metric = Metric {
+    name: "qsigd_reload_successful",
+    help: "0 if the last reload was refused, so that the file is not what runs.",
+    labels: &[],
+};
+
+/// More than clearing the last calls and closing the store takes.
+const TIME_TO_STOP: Duration = Duration::from_secs(15);
 
 struct Signals {
     terminate: Signal,
@@ -34,7 +42,9 @@ pub fn run(file: &ConfigFile) -> anyhow::Result<ExitCode> {
     let gateway = Gateway::start(config)?;
     let admin = gateway.admin_address().map(|address| format!("http://{address}"));
     tracing::info!(version = env!("CARGO_PKG_VERSION"), shards, trunks, listen, admin, "running");
-    systemd::notify("READY=1");
+    gateway.node.metrics.counter(&RELOADS, &["failed"]).increment(0);
+    gateway.node.metrics.gauge(&RELOADED, &[]).set(1);
+    systemd::ready("Running");
     runtime.block_on(supervise(&gateway, file, signals))?;
     tracing::info!(calls = gateway.node.voice_calls_active(), "stopping");
     Ok(ExitCode::SUCCESS)
@@ -42,7 +52,6 @@ pub fn run(file: &ConfigFile) -> anyhow::Result<ExitCode> {
 
 async fn supervise(gateway: &Gateway, file: &ConfigFile, mut signals: Signals) -> anyhow::Result<()> {
     let node = &gateway.node;
-    node.metrics.counter(&RELOADS, &["failed"]).increment(0);
     loop {
         tokio::select! {
             _ = signals.terminate.recv() => break,
@@ -51,9 +60,9 @@ async fn supervise(gateway: &Gateway, file: &ConfigFile, mut signals: Signals) -
             () = sleep(Duration::from_secs(1)) => anyhow::ensure!(!gateway.has_failed(), "a thread has ended"),
         }
     }
-    systemd::notify("STOPPING=1");
     node.drain();
     let time = node.config().node.drain_time;
+    systemd::stopping(time.saturating_add(TIME_TO_STOP));
     tracing::info!(calls = node.voice_calls_active(), seconds = time.as_secs(), "draining; signal again to stop now");
     let drained = async {
         while node.voice_calls_active() > 0 {
@@ -69,18 +78,19 @@ async fn supervise(gateway: &Gateway, file: &ConfigFile, mut signals: Signals) -
 }
 
 fn reload(node: &Node, file: &ConfigFile) {
-    let result = match node.config().reload(file.path()) {
+    systemd::reloading();
+    let refusal = match node.config().reload(file.path()) {
         Ok(config) => {
             tracing::info!(trunks = config.configured_trunks().len(), "reloaded");
             node.replace_config(config);
-            "done"
+            None
         }
-        Err(error) => {
-            format!("{error:#}")
-                .lines()
-                .for_each(|why| tracing::error!(why, "not reloaded; the old configuration stays"));
-            "failed"
-        }
+        Err(error) => Some(format!("{error:#}")),
     };
-    node.metrics.counter(&RELOADS, &[result]).increment(1);
+    for why in refusal.iter().flat_map(|refusal| refusal.lines()) {
+        tracing::error!(why, "not reloaded; the old configuration stays");
+    }
+    node.metrics.counter(&RELOADS, &[if refusal.is_none() { "done" } else { "failed" }]).increment(1);
+    node.metrics.gauge(&RELOADED, &[]).set(u8::from(refusal.is_none()));
+    systemd::reloaded(refusal.as_deref());
 }

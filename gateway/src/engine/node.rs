@@ -217,7 +217,7 @@ impl Node {
         services::measure(self);
         crate::peers::measure(self);
         inspect::measure(self);
-        self.metrics.render()
+        self.metrics.scrape(&self.config())
     }
 
     pub fn set_started(&self) {

@@ -1,14 +1,19 @@
 //! Prometheus metrics. Each module declares its own [`Metric`]s beside the code that moves them.
 
+mod process;
+
 use std::{
     collections::HashMap,
     hash::{BuildHasherDefault, Hasher},
     sync::Arc,
+    time::SystemTime,
 };
 
 pub use metrics::{Counter, Gauge, Histogram};
 use metrics::{Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
+
+use crate::config::Config;
 
 /// A metric's name, help text and label names. Label values must come from a bounded set, never from the wire.
 pub struct Metric {
@@ -28,51 +33,82 @@ pub static RETRANSMISSIONS: Metric = Metric {
     labels: &["trunk"],
 };
 
-/// Every histogram is in seconds.
+/// The reasons of [`DROPS`] that alerts watch. They exist from the start, because a rate cannot show a series' first step.
+const OVERLOAD: [&str; 7] =
+    ["socket_buffer", "overload", "queue_delay", "queue_full", "trunk_share", "max_calls", "max_calls_per_second"];
+
+/// Every histogram is in seconds, or is a ratio.
 const BUCKETS: [f64; 15] = [0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0];
+/// The node's own and the terminals', which stand first in [`Config::trunks`].
+const INTERNAL_TRUNKS: usize = 2;
 const METADATA: Metadata<'static> = Metadata::new("qsigd", Level::INFO, None);
 
 /// One node's registry. A look-up takes a lock, so keep the handle, or on a shard use [`Meters`].
 #[derive(Clone)]
-pub struct Metrics(Arc<PrometheusRecorder>);
+pub struct Metrics {
+    recorder: Arc<PrometheusRecorder>,
+    started: SystemTime,
+}
 
 impl Default for Metrics {
     fn default() -> Self {
         let builder = PrometheusBuilder::new().set_buckets(&BUCKETS).expect("BUCKETS is not empty");
-        Self(Arc::new(builder.build_recorder()))
+        Self { recorder: Arc::new(builder.build_recorder()), started: SystemTime::now() }
     }
 }
 
 impl Metrics {
     pub fn counter(&self, metric: &Metric, values: &[&str]) -> Counter {
-        self.0.describe_counter(metric.name.into(), None, metric.help.into());
-        self.0.register_counter(&metric.key(values), &METADATA)
+        self.recorder.describe_counter(metric.name.into(), None, metric.help.into());
+        self.recorder.register_counter(&metric.key(values), &METADATA)
     }
 
     pub fn gauge(&self, metric: &Metric, values: &[&str]) -> Gauge {
-        self.0.describe_gauge(metric.name.into(), None, metric.help.into());
-        self.0.register_gauge(&metric.key(values), &METADATA)
+        self.recorder.describe_gauge(metric.name.into(), None, metric.help.into());
+        self.recorder.register_gauge(&metric.key(values), &METADATA)
     }
 
     pub fn histogram(&self, metric: &Metric, values: &[&str]) -> Histogram {
-        self.0.describe_histogram(metric.name.into(), None, metric.help.into());
-        self.0.register_histogram(&metric.key(values), &METADATA)
+        self.recorder.describe_histogram(metric.name.into(), None, metric.help.into());
+        self.recorder.register_histogram(&metric.key(values), &METADATA)
     }
 
-    /// The text that Prometheus scrapes.
+    /// The text that Prometheus scrapes. It lacks the trunks that a reload has removed, whose last values would
+    /// otherwise keep an alert firing.
+    pub fn scrape(&self, config: &Config) -> String {
+        process::measure(self, self.started);
+        OVERLOAD.iter().for_each(|reason| self.counter(&DROPS, &[reason]).increment(0));
+        let mut text = self.render();
+        if config.trunks.len() > INTERNAL_TRUNKS + config.configured_trunks().len() {
+            let is_current = |name: &str| {
+                config.trunks[..INTERNAL_TRUNKS].iter().chain(config.configured_trunks()).any(|it| &*it.name == name)
+            };
+            text = text.split_inclusive('\n').filter(|line| trunk_of(line).is_none_or(is_current)).collect();
+        }
+        process::render_cpu_time(&mut text);
+        text
+    }
+
+    /// Every series in the registry, as Prometheus text.
     pub fn render(&self) -> String {
-        self.0.handle().render()
+        self.recorder.handle().render()
     }
 
     /// Folds samples into their buckets. Without it they pile up between scrapes.
     pub fn upkeep(&self) {
-        self.0.handle().run_upkeep();
+        self.recorder.handle().run_upkeep();
     }
+}
+
+/// The `trunk` label of a line of Prometheus text. It is always the first, and a trunk's name needs no escapes.
+fn trunk_of(line: &str) -> Option<&str> {
+    line.split_once('{')?.1.strip_prefix("trunk=\"")?.split('"').next()
 }
 
 impl Metric {
     fn key(&self, values: &[&str]) -> Key {
         debug_assert_eq!(self.labels.len(), values.len(), "{}", self.name);
+        debug_assert!(self.labels.iter().skip(1).all(|label| *label != "trunk"), "{}: put `trunk` first", self.name);
         let labels = self.labels.iter().zip(values).map(|(name, value)| Label::new(*name, (*value).to_owned()));
         Key::from_parts(self.name, labels.collect::<Vec<_>>())
     }
