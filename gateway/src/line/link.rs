@@ -135,9 +135,9 @@ impl DataLink {
     fn restart(&mut self, scope: Scope, reply: Reply, env: &mut Env) {
         let timeslots = self.timeslots(scope);
         if !self.link.is_up() {
-            return _ = reply.send(Restart::LinkDown);
+            return reply.send(Restart::LinkDown).unwrap_or(());
         } else if timeslots.bits() & self.line.channels.restarting().bits() != 0 {
-            return _ = reply.send(Restart::InProgress);
+            return reply.send(Restart::InProgress).unwrap_or(());
         }
         tracing::info!(trunk = &*self.trunk.name, ?timeslots, "restarting for an operator");
         self.cancel_restart(timeslots, env);
