@@ -150,9 +150,6 @@ impl TrunkSettings {
             trunk.problem("packet_time", r#"use "10ms", "20ms" or "30ms""#);
         }
         let dtmf = trunk.or_default("dtmf");
-        if dtmf == Dtmf::Info && protocol == Protocol::SipQ {
-            trunk.problem("dtmf", r#"a tunnel's INFO carries QSIG only; use "rfc4733" or "inband""#);
-        }
         let mut codecs: Vec<Codec> = trunk.or_default("codecs");
         codecs.dedup();
         if codecs.len() > 2 {

@@ -9,7 +9,7 @@
 
 pub mod causes;
 mod dialect;
-mod dtmf;
+pub mod dtmf;
 mod incoming;
 mod link;
 mod login;

@@ -192,6 +192,11 @@ impl TunnelMedia {
         self.offer_again(due, link, cx)
     }
 
+    /// Whether the call that we placed has had no SDP from the peer yet.
+    pub fn is_unsettled(&self) -> bool {
+        matches!(self.state, State::Unsettled { .. })
+    }
+
     pub fn deadline(&self) -> Option<Instant> {
         self.retry
     }

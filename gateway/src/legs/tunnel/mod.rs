@@ -3,6 +3,7 @@
 //! The call is answered by the tunnelled CONNECT, never by the 200. What arrives is read alike in either flow; the
 //! trunk's flow decides only where our messages go.
 
+mod answer;
 mod body;
 mod carriage;
 mod media;
@@ -14,20 +15,20 @@ use qsigd_qsig::{
     call::{Profile, State},
     q931::{self, CallReference, Cause, CauseValue, MessageType, ProgressIndicator},
 };
-use qsigd_sip::{self as sip, End, Message, Method, Quoted, write_response};
+use qsigd_sip::{self as sip, End, Message, Method, Quoted, RequestId, write_response};
 
 pub use self::body::read as messages_in;
-use self::{carriage::Carriage, media::TunnelMedia};
+use self::{answer::Answer, carriage::Carriage, media::TunnelMedia};
 use super::{
     qsig::{Core, Out},
     sip::{
-        Link, Style, causes,
+        Link, Style, causes, dtmf,
         party::{self, Presented, Target},
     },
 };
 use crate::{
-    call::{Event, Release, Setup},
-    config::tunnel,
+    call::{Dtmf, Event, Media, Release, Setup},
+    config::{Protocol, tunnel},
     engine::{Cx, Input, Leg},
     number::Number,
     peers,
@@ -50,6 +51,7 @@ struct Tunnel {
     link: Link,
     core: Core,
     media: TunnelMedia,
+    answer: Answer,
     call_independent: bool,
     /// At egress, until our 200.
     owes_response: bool,
@@ -75,13 +77,16 @@ impl Leg for Option<Tunnel> {
             (None, _) => {}
         }
         if let Some(tunnel) = self {
+            tunnel.settle_answer(cx);
             tunnel.drain(cx);
         }
     }
 
     fn deadline(&self) -> Option<Instant> {
         let tunnel = self.as_ref()?;
-        [tunnel.link.deadline(), tunnel.core.deadline(), tunnel.media.deadline()].into_iter().flatten().min()
+        let deadlines =
+            [tunnel.link.deadline(), tunnel.core.deadline(), tunnel.media.deadline(), tunnel.answer.deadline()];
+        deadlines.into_iter().flatten().min()
     }
 
     fn is_finished(&self) -> bool {
@@ -111,7 +116,9 @@ impl Tunnel {
         let link = Link::dial(flow, calling.from(party::own_host(trunk, flow)), style, cx);
         let (media, offer) = TunnelMedia::calling(setup.offer.clone(), call_independent, &link, cx);
         let invite = Some(Box::new(Invite { called: setup.called, hops: setup.hops, offer, message }));
-        let mut tunnel = Self { link, core, media, call_independent, owes_response: false, invite };
+        let from_sip = matches!(cx.config.trunk(setup.origin).protocol, Protocol::Sip | Protocol::SipI);
+        let answer = if from_sip { Answer::NeedsMedia } else { Answer::Free };
+        let mut tunnel = Self { link, core, media, answer, call_independent, owes_response: false, invite };
         tunnel.send_invite(cx);
         Some(tunnel)
     }
@@ -142,7 +149,15 @@ impl Tunnel {
         let link = Link::accept(invite, flow, &STYLE, cx)?;
         let (media, offer) = TunnelMedia::answering(invite.sdp());
         let core = Core::incoming(profile(cx), setup);
-        let mut tunnel = Self { link, core, media, call_independent: false, owes_response: true, invite: None };
+        let mut tunnel = Self {
+            link,
+            core,
+            media,
+            answer: Answer::Free,
+            call_independent: false,
+            owes_response: true,
+            invite: None,
+        };
         match tunnel.core.poll(cx) {
             Some(Out::Emit(Event::Setup(mut setup))) => {
                 tunnel.call_independent = setup.is_call_independent();
@@ -159,6 +174,7 @@ impl Tunnel {
 
     fn hear_call(&mut self, event: Event, cx: &mut Cx<'_>) {
         match event {
+            Event::Media(Media::Dtmf(key)) => self.send_key(key, cx),
             Event::Media(media) => {
                 let told = self.media.tell(media, &mut self.link, cx);
                 self.check(told, cx);
@@ -188,17 +204,10 @@ impl Tunnel {
             self.check(heard, cx);
         }
         // The reply goes first, so that what the body sets off does not overtake it.
-        if let (sip::Event::Bye(id) | sip::Event::Request(id), Some(request)) = (event, message)
-            && matches!(request.method(), Method::Bye | Method::Info)
-        {
-            let status = if request.method() == Method::Info && body::is_foreign(request) { 415 } else { 200 };
-            let _ = self.link.act(cx, |session, sip| {
-                session.reply(sip, id, status, |writer| {
-                    if status == 415 {
-                        writer.header("Accept", body::ACCEPT);
-                    }
-                })
-            });
+        match (event, message) {
+            (sip::Event::Bye(id), _) => self.reply(id, 200, cx),
+            (sip::Event::Request(id), Some(info)) if info.method() == Method::Info => self.hear_info(id, info, cx),
+            _ => {}
         }
         if let Some(message) = message {
             self.receive(body::read(message), cx);
@@ -206,6 +215,52 @@ impl Tunnel {
         // After a clearing message the machine has its cause already, and this only spares it the handshake.
         if let Some(cause) = end_of_tunnel(event, message, cx.trunk.tunnel.flow) {
             self.core.abort(cause);
+        }
+    }
+
+    /// Replies, and passes on any key. QSIG is left to the caller.
+    fn hear_info(&mut self, id: RequestId, info: &Message<'_>, cx: &mut Cx<'_>) {
+        let key = dtmf::read(info).filter(|_| !self.call_independent);
+        let status = match key {
+            Some(Ok(_)) => 200,
+            Some(Err(())) if body::read(info).next().is_none() => 400,
+            _ if body::is_foreign(info) => 415,
+            _ => 200,
+        };
+        self.reply(id, status, cx);
+        if let Some(Ok(key)) = key {
+            cx.emit(Event::Media(Media::Dtmf(key)));
+        }
+    }
+
+    fn reply(&mut self, id: RequestId, status: u16, cx: &mut Cx<'_>) {
+        let _ = self.link.act(cx, |session, sip| {
+            session.reply(sip, id, status, |writer| {
+                if status == 415 {
+                    writer.header("Accept", (body::ACCEPT, ",", dtmf::RELAY, ",", dtmf::BARE));
+                }
+            })
+        });
+    }
+
+    /// QSIG has no message for a key, so it goes as on any SIP leg. The call outlives one that is lost or refused.
+    fn send_key(&mut self, key: Dtmf, cx: &mut Cx<'_>) {
+        let content = |writer: &mut sip::Writer<'_>| dtmf::write(writer, key);
+        if self.link.act(cx, |session, sip| session.request(sip, Method::Info, content)).is_err() {
+            cx.count_drop("sip_queue_full");
+        }
+    }
+
+    /// Lets a held answer follow its media, or gives up on that.
+    fn settle_answer(&mut self, cx: &mut Cx<'_>) {
+        let Some(deadline) = self.answer.deadline() else { return };
+        if self.core.state() != State::Active {
+            self.answer = Answer::Free;
+        } else if !self.media.is_unsettled() {
+            self.answer.take().into_iter().for_each(|answer| cx.emit(answer));
+        } else if deadline <= cx.now {
+            self.answer = Answer::Free;
+            self.check(Err(CauseValue::INCOMPATIBLE_DESTINATION.into()), cx);
         }
     }
 
@@ -241,7 +296,11 @@ impl Tunnel {
 
     fn act_on(&mut self, out: Out, cx: &mut Cx<'_>) {
         match out {
-            Out::Emit(event) => cx.emit(event),
+            Out::Emit(event) => {
+                if let Some(event) = self.answer.pass(event, self.media.is_unsettled(), cx.now) {
+                    cx.emit(event);
+                }
+            }
             Out::Send(_) | Out::Released { .. } if self.link.session.is_over() => {}
             Out::Send(message) => self.send(&message, cx),
             Out::Released { .. } => self.hang_up(None, cx),

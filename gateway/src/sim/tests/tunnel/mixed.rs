@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 use qsigd_qsig::q931::Presentation;
-use qsigd_sip::sdp::Sdp;
+use qsigd_sip::{Method, Part, sdp::Sdp};
 
 use super::*;
-use crate::call::Signal;
+use crate::call::{Dtmf, Signal};
 
 fn sdp(port: u16, formats: &str) -> Bytes {
     let head = format!("v=0\r\no=- 1 {port} IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n");
@@ -123,6 +123,87 @@ fn our_offer_goes_again_after_a_500_only_if_that_says_when() {
         assert_eq!(net.take_outside().iter().any(|sent| sent.starts_with("INVITE")), retry_after.is_some());
         assert_eq!(heard(&mut net, "gw") == ["release 88"], retry_after.is_none());
         net.assert_drained();
+    }
+}
+
+/// A request of the peer's, in the dialog that our `invite` began.
+fn from_callee(invite: &Message<'_>, tag: &str, method: Method, cseq: u32, part: Part<'_>) -> Vec<u8> {
+    let mut out = Vec::new();
+    qsigd_sip::write_request(&mut out, method, invite.contact().unwrap().uri_text(), |writer| {
+        writer.header("Via", format_args!("SIP/2.0/UDP {PEER};branch=z9hG4bK{cseq}"));
+        writer.header("From", (invite.header("To"), ";tag=", tag)).header("To", invite.header("From"));
+        writer.header("Call-ID", invite.call_id()).header("CSeq", format_args!("{cseq} {method}"));
+        writer.header("Contact", format_args!("<sip:{PEER}>")).parts(&[part]);
+    });
+    out
+}
+
+#[test]
+fn a_sip_caller_is_not_answered_before_there_is_media() {
+    let qsig = |octets| Part::new("application/qsig", octets);
+    for (late, next) in [false, true].into_iter().flat_map(|late| ["offer", "clearing", "nothing"].map(|it| (late, it)))
+    {
+        let mut net = Network::new(|plan| {
+            plan.node("left", "").node("gw", "").join("sip", ("left", ""), ("gw", ""));
+            plan.add("gw", &format!("[[trunk]]\nname = 'peer'\nprotocol = 'sip-q'\npeer = '{PEER}'"));
+            plan.route("left", "", "gw").route("gw", "", "peer");
+        });
+        net.phones("left").place(vec![say_setup(Setup { offer: (!late).then(|| sdp(4000, "8")), ..alice() })]);
+        net.run_for(SECOND / 10);
+        let invite = net.outside.remove(0).1;
+        let invite = Message::parse(&invite).unwrap();
+        let (mut ok, refusal) = (Vec::new(), sdp(0, "8"));
+        qsigd_sip::write_response(&mut ok, &invite, PEER, 200, |writer| {
+            let proceeding = qsig(b"\x08\x02\x80\x01\x02\x18\x03\xa9\x83\x81");
+            writer.header("Contact", format_args!("<sip:{PEER}>"));
+            writer.parts(&[Part::new("application/sdp", &refusal), proceeding]);
+        });
+        let tag = Message::parse(&ok).unwrap().to_tag().unwrap().to_owned();
+        net.send_sip(PEER, "gw", ok);
+        let offer = sdp(5000, "8");
+        let send = |net: &mut Network, method, cseq, part| {
+            net.send_sip(PEER, "gw", from_callee(&invite, &tag, method, cseq, part));
+        };
+        send(&mut net, Method::Info, 1, qsig(b"\x08\x02\x80\x01\x07"));
+        net.run_for(SECOND);
+        assert_eq!(heard(&mut net, "left"), [""; 0], "{late}");
+
+        let expected: &[&str] = match next {
+            "offer" => {
+                send(&mut net, Method::Invite, 2, Part::new("application/sdp", &offer));
+                &[if late { "offer 5000" } else { "answer 5000" }, "connect"]
+            }
+            "clearing" => {
+                send(&mut net, Method::Info, 2, qsig(b"\x08\x02\x80\x01\x45\x08\x02\x81\x91"));
+                &["release 17"]
+            }
+            _ => &["release 88"],
+        };
+        net.run_for(8 * SECOND);
+        assert_eq!(heard(&mut net, "left"), expected, "{late} {next}");
+        net.assert_drained();
+    }
+}
+
+#[test]
+fn keys_in_info_cross_both_ways() {
+    let key = |key| Event::Media(Media::Dtmf(Dtmf { key, duration: Duration::from_millis(120) }));
+    for keys in DIALECTS {
+        let mut net = sites("sip", &format!("dtmf = 'info'\n{keys}"));
+        let press = |keys: &str| keys.chars().map(|it| Act::Say(key(it))).collect::<Vec<_>>();
+        let back = [vec![Act::Pause(SECOND)], press("*0")].concat();
+        net.phones("right").answer_with(move |setup| [terminal::answer(setup, SECOND), back.clone()].concat());
+        let mut script = terminal::call(alice(), 5 * SECOND);
+        script.splice(2..2, press("155#"));
+        net.phones("left").place(script);
+        net.assert_drained();
+        for (end, pressed) in [("right", "155#"), ("left", "*0")] {
+            let got = net.phones(end).heard().into_iter().filter_map(|event| match event {
+                Event::Media(Media::Dtmf(Dtmf { key, duration })) => Some((key, duration.as_millis())),
+                _ => None,
+            });
+            assert_eq!(got.collect::<Vec<_>>(), pressed.chars().map(|key| (key, 120)).collect::<Vec<_>>(), "{keys}");
+        }
     }
 }
 

@@ -229,9 +229,10 @@ fn an_untidy_invite_is_taken_and_a_bare_bye_is_a_failure() {
     assert_eq!(sdp[0].origin().unwrap().replace(" 1 IN", " 2 IN"), sdp[1].origin().unwrap());
     net.send_sip(PEER, "gw", request("INFO", 2, &tag, "application/qsig", b"not hex"));
     net.send_sip(PEER, "gw", request("INFO", 3, &tag, "application/other", b"x"));
-    net.send_sip(PEER, "gw", request("BYE", 4, &tag, "text/plain", b""));
+    net.send_sip(PEER, "gw", request("INFO", 4, &tag, "application/dtmf-relay", b"Signal=X"));
+    net.send_sip(PEER, "gw", request("BYE", 5, &tag, "text/plain", b""));
     let statuses: Vec<_> = net.take_outside().iter().map(|text| text[8..11].to_owned()).collect();
-    assert_eq!(statuses, ["200", "415", "200"]);
+    assert_eq!(statuses, ["200", "415", "400", "200"]);
     assert_eq!(net.metric("gw", "qsigd_drops_total", &["malformed_qsig"]), 1.0);
     assert_eq!(last_cause(&net.phones("gw").heard()), 41);
     net.assert_drained();
