@@ -1,7 +1,7 @@
 //! A verdict with its grounds, and what a trunk's policy makes of it.
 
 use qsigd_crypto::identity::{Outcome, Reason, Verdict, stir::Attest};
-use qsigd_qsig::q931::{CauseValue, ElementId, Presentation, Screening};
+use qsigd_qsig::q931::{CauseValue, Presentation, Screening};
 
 use crate::{
     call::{Party, Release, Setup, Step},
@@ -10,6 +10,7 @@ use crate::{
         identity::{Action, Scheme},
     },
     engine::CallId,
+    legs,
     metrics::{Meters, Metric},
 };
 
@@ -173,8 +174,7 @@ pub fn mark_screened(calling: &mut Party) {
 /// Takes the caller's number and name out of the call, with every copy that would otherwise be carried along.
 fn strip(setup: &mut Setup) {
     setup.calling = Party { presentation: Presentation::NotAvailable, ..Party::default() };
-    setup.carried.qsig.remove(ElementId::CALLING_NUMBER);
-    setup.carried.qsig.remove(ElementId::CALLING_SUBADDRESS);
+    legs::qsig::strip_caller(&mut setup.carried.qsig);
     setup.carried.sip = None;
     (setup.identity.evidence, setup.identity.stripped) = (None, true);
 }

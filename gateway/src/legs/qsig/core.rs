@@ -34,6 +34,8 @@ pub struct Core {
     /// The caller has been sent PROGRESS or ALERTING, and has been told to listen.
     pub(super) told_progress: bool,
     pub(super) told_in_band: bool,
+    /// Policy took the caller out of our SETUP, so no later message may name them.
+    pub(super) caller_stripped: bool,
     /// Of the called number that we sent, for the digits that follow it.
     pub(super) dialling: (TypeOfNumber, NumberingPlan),
     /// A name that came in a FACILITY, ahead of the ALERTING or CONNECT that it belongs with.
@@ -59,7 +61,8 @@ impl Core {
         }
         let called = elements.get().map(|q931::CalledNumber(number)| number).unwrap_or_default();
         let call = Call::outgoing(cx.now, profile, reference, elements);
-        Self { dialling: (called.type_of_number, called.plan), ..Self::new(call) }
+        let caller_stripped = setup.identity.is_stripped();
+        Self { dialling: (called.type_of_number, called.plan), caller_stripped, ..Self::new(call) }
     }
 
     fn new(call: Call) -> Self {
@@ -70,6 +73,7 @@ impl Core {
             answered: false,
             told_progress: false,
             told_in_band: false,
+            caller_stripped: false,
             dialling: (TypeOfNumber::UNKNOWN, NumberingPlan::UNKNOWN),
             early_name: None,
         }

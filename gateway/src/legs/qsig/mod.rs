@@ -12,6 +12,7 @@ pub use self::{
     core::{Core, Out},
     facility::screen,
     names::calling_name,
+    to_wire::strip_caller,
 };
 use crate::engine::Leg;
 

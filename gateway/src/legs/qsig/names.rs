@@ -33,11 +33,15 @@ pub fn set(whose: Whose, wanted: Option<&Name>, elements: &mut Elements) {
     if find(whose, elements).as_ref() == wanted {
         return;
     }
-    retain_components(elements, |_, component| read(component).is_none_or(|(of, _)| of != whose));
+    remove(whose, elements);
     if let Some(Name { text, restricted }) = wanted {
         let name = if *restricted { name::Name::restricted(text) } else { name::Name::allowed(text) };
         add(&whose.facility(INVOKE_ID, &name), elements);
     }
+}
+
+pub fn remove(whose: Whose, elements: &mut Elements) {
+    retain_components(elements, |_, component| read(component).is_none_or(|(of, _)| of != whose));
 }
 
 /// Leaves of a restricted name only that it is restricted.

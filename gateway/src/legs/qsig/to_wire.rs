@@ -50,6 +50,13 @@ pub(super) fn setup_elements(setup: &Setup, cx: &Cx<'_>) -> Elements {
     elements
 }
 
+/// Removes all that says who is calling from the elements of a message that the caller sent.
+pub fn strip_caller(elements: &mut Elements) {
+    let shown = [ElementId::CALLING_NUMBER, ElementId::CALLING_SUBADDRESS, ElementId::DISPLAY];
+    elements.retain(|element| !shown.contains(&element.id()));
+    names::remove(Whose::Calling, elements);
+}
+
 fn withhold(elements: &mut Elements, cx: &Cx<'_>) {
     if !cx.trunk.trusted {
         numbers::withhold(elements);
@@ -59,7 +66,10 @@ fn withhold(elements: &mut Elements, cx: &Cx<'_>) {
 
 impl Core {
     /// Media is the leg's own affair, and is ignored.
-    pub fn handle_event(&mut self, event: Event, cx: &mut Cx<'_>) {
+    pub fn handle_event(&mut self, mut event: Event, cx: &mut Cx<'_>) {
+        if let (true, Some(carried)) = (self.caller_stripped, event.carried_mut()) {
+            strip_caller(&mut carried.qsig);
+        }
         let state = self.state();
         let no_proceeding_yet = matches!(state, State::CallPresent | State::OverlapReceiving);
         match event {

@@ -24,6 +24,7 @@ pub(super) const HOP_FACTOR: u8 = 2;
 /// Amends the set-up that the INVITE's headers gave.
 pub fn read(mut iam: Message, setup: &mut Setup, from: &Trunk) -> Result<(), Release> {
     treat_iam(&mut iam, Exchange::Transit)?;
+    let iam = numbers::as_believed(iam, from);
     setup.bearer = read_bearer(&iam)?;
     if let Ok(Some(HopCounter(count))) = iam.get() {
         setup.hops = setup.hops.min(count * HOP_FACTOR);
@@ -121,7 +122,10 @@ fn write_calling(setup: &Setup, from: &Trunk, to: &Trunk, iam: &mut Message) -> 
     let screened = matches!(number.screening, Screening::PASSED | Screening::NETWORK);
     match received.filter(|_| !number.digits.is_empty()) {
         // In transit it stays where it was, for the next verifier. The indicator says what we made of it.
-        Some(was) => {
+        Some(mut was) => {
+            if !from.trusted {
+                was.screening = number.screening;
+            }
             let unchanged = numbers::neutral(was.nature, &was.digits, to) == setup.calling.number;
             if unchanged && !setup.identity.is_signed_here() {
                 let presentation = if numbers::is_restricted(&was) { was.presentation } else { number.presentation };
@@ -149,6 +153,7 @@ fn demote(own: PartyNumber, setup: &Setup, to: &Trunk, iam: &mut Message) -> Res
     iam.retain(|code, value| code != Code::GENERIC_NUMBER || value.first() != Some(&Qualifier::ADDITIONAL_CALLING.0));
     if setup.identity.is_stripped() {
         iam.discard(Code::LOCATION_NUMBER);
+        iam.discard(Code::DISPLAY_INFORMATION);
         access::remove(iam, ElementId::CALLING_SUBADDRESS)?;
     }
     if !own.digits.is_empty() {

@@ -76,7 +76,7 @@ impl Dialect for SipI {
         // The SIP message says enough to go on with.
         let Ok(mut isup) = Isup::decode(part.body) else { return cx.count_drop("bad_isup") };
         match isup.apply_compatibility(if self.is_last { Exchange::End } else { Exchange::Transit }, is_known) {
-            Treatment::Accept(_) => interpret(&isup, event, cx.trunk),
+            Treatment::Accept(_) => interpret(&numbers::as_believed(isup, cx.trunk), event, cx.trunk),
             Treatment::Release(cause) if !matches!(event, Event::Release(_)) => {
                 *event = Event::release(cause_in(&cause))
             }

@@ -92,6 +92,32 @@ pub fn read_party(received: &PartyNumber, party: &mut Party, from: &Trunk) {
     }
 }
 
+/// A received message, in which the numbers of a trunk that is not trusted all say "user provided, not verified".
+pub fn as_believed(message: Message, from: &Trunk) -> Message {
+    if from.trusted {
+        return message;
+    }
+    let mut believed = Message::new(message.kind());
+    for (code, value) in message.parameters() {
+        let mut value = value.to_vec();
+        let number = match code {
+            Code::CALLING_PARTY_NUMBER
+            | Code::CONNECTED_NUMBER
+            | Code::LOCATION_NUMBER
+            | Code::CALL_TRANSFER_NUMBER => &mut value[..],
+            Code::GENERIC_NUMBER => value.get_mut(1..).unwrap_or_default(),
+            _ => &mut [],
+        };
+        // The low two bits of the second octet. A number with no digits always says "network provided".
+        if let [_, indicators, _, ..] = number {
+            *indicators &= !0b11;
+        }
+        // It fails only for a value that no message could have held.
+        let _ = believed.push_raw(code, &value);
+    }
+    believed
+}
+
 /// A party with no number gives one with no digits.
 pub fn party_number(party: &Party, in_qsig: Option<q931::Number>) -> PartyNumber {
     let mut number = match party.number.filter(|number| !number.digits().is_empty()) {

@@ -124,8 +124,12 @@ fn policy_marks_strips_or_rejects() {
 
     let mut rig = Rig::new(("sip-i", &keys("strip", "reject")), ("sip-i", "default_number = \"+442079460000\""));
     let location = |iam: &mut Isup| iam.push_raw(Code::LOCATION_NUMBER, &octets("0413 446123690010")).unwrap();
-    let sent = rig.call(&stale(&rig).edit(|iam| iam.push(&user).unwrap()).edit(location));
-    assert_eq!(sent.isup().raw(Code::LOCATION_NUMBER), None);
+    let name = |iam: &mut Isup| iam.push_raw(Code::DISPLAY_INFORMATION, b"Alice").unwrap();
+    let sent = rig.call(&stale(&rig).edit(|iam| iam.push(&user).unwrap()).edit(location).edit(name));
+    assert_eq!(
+        [Code::LOCATION_NUMBER, Code::DISPLAY_INFORMATION].map(|code| sent.isup().raw(code).is_some()),
+        [false; 2]
+    );
     assert_eq!(sent.isup().get(), Ok(Some(CallingNumber(PartyNumber::not_available()))));
     assert_eq!((sent.isup().raw(Code::GENERIC_NUMBER), sent.is_signed()), (None, false));
     assert!(!sent.text().contains(CALLING), "{sent:?}");

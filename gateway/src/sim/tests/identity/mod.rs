@@ -5,6 +5,7 @@ mod fetch;
 mod settings;
 mod sip_i;
 mod stir;
+mod strip;
 
 use std::{net::SocketAddr, time::Duration};
 

@@ -59,6 +59,40 @@ fn in_transit_every_message_keeps_its_parameters() {
 }
 
 #[test]
+fn in_transit_only_a_trusted_trunks_screening_goes_on() {
+    let screened = |screening| PartyNumber { screening, ..international(CALLING) };
+    let additional =
+        |screening| GenericNumber { qualifier: Qualifier::ADDITIONAL_CALLING, number: screened(screening) };
+    let (claimed, doubted) = (Screening::NETWORK, Screening::NOT_VERIFIED);
+    for (keys, calling, others) in
+        [("trusted = true", claimed, claimed), ("", doubted, doubted), ("owns = ['+44']", Screening::PASSED, doubted)]
+    {
+        let mut rig = Rig::new(("sip-i", keys), ("sip-i", keys));
+        rig.start(&Invite::with_iam(&now(), &iam(&now())).edit(|iam| {
+            iam.push(&additional(claimed)).unwrap();
+            iam.push_raw(Code::LOCATION_NUMBER, &octets("0413 4461")).unwrap();
+        }));
+        let sent = rig.next(OUT, is_request(Method::Invite));
+        assert_eq!(sent.isup().require(), Ok(CallingNumber(screened(calling))), "{keys}");
+        assert_eq!(sent.isup().require(), Ok(additional(others)), "{keys}");
+        assert_eq!(sent.isup().raw(Code::LOCATION_NUMBER), Some(&[0x04, 0x10 | others.0, 0x44, 0x61][..]), "{keys}");
+
+        rig.answer(&sent, 200, &octets("09 01 2104 03132143 00"));
+        let ConnectedNumber(connected) = rig.next(IN, is_news).isup().require().unwrap();
+        assert_eq!((&*connected.digits, connected.screening), ("1234", others), "{keys}");
+    }
+}
+
+#[test]
+fn in_transit_an_untrusted_trunks_number_has_the_screening_of_our_verdict() {
+    let mut rig = Rig::new(("sip-i", "verify = ['cida']"), TRUSTED);
+    for (time, screening) in [(now().time, Screening::PASSED), (0, Screening::FAILED)] {
+        let sent = rig.call(&Invite::with_cida(&rig.signer(), &Call { time, ..now() }));
+        assert_eq!(sent.isup().require(), Ok(CallingNumber(PartyNumber { screening, ..international(CALLING) })));
+    }
+}
+
+#[test]
 fn sip_responses_become_acm_then_cpg_and_anm_or_con() {
     let mut rig = Rig::new(TRUSTED, ("sip", ""));
     for script in [
