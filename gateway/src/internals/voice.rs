@@ -14,7 +14,7 @@ use crate::{
     media::{
         Far, Line, Plan, PortPool, Stream, Threads,
         dsp::{g711::Law, jitter::Depth},
-        rtp::{Codec, Latching, PayloadTypes, Remote, Terms},
+        rtp::{Remote, Terms},
     },
     metrics::Metrics,
     span::{
@@ -61,17 +61,7 @@ impl BusyLines {
 
     fn add(&mut self, driver: Box<dyn Driver>, phone: SocketAddr) -> io::Result<Vec<u16>> {
         let line = self.threads.add_line("line", Law::A, driver, drop)?;
-        let terms = Terms {
-            remote: Some(Remote { rtp: phone, rtcp: phone }),
-            codec: Codec::G711(Law::A),
-            payload: PayloadTypes::both(8),
-            events: Some(PayloadTypes::both(101)),
-            digits_by_signalling: false,
-            packet: 160,
-            send: true,
-            receive: true,
-            latching: Latching::Receive,
-        };
+        let terms = Terms::pcma(Remote { rtp: phone, rtcp: phone });
         let mut numbers = Vec::new();
         for timeslot in Interface::E1.b_channels().iter() {
             let ports = self.ports.take(Ipv4Addr::LOCALHOST.into())?;

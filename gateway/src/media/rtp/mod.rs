@@ -69,3 +69,20 @@ pub struct Terms {
     pub receive: bool,
     pub latching: Latching,
 }
+
+impl Terms {
+    /// A-law both ways in packets of 20 ms, with telephone events: the usual call, for tests and benchmarks.
+    pub fn pcma(remote: Remote) -> Terms {
+        Terms {
+            remote: Some(remote),
+            codec: Codec::G711(Law::A),
+            payload: PayloadTypes::both(8),
+            events: Some(PayloadTypes::both(101)),
+            digits_by_signalling: false,
+            packet: 160,
+            send: true,
+            receive: true,
+            latching: Latching::Receive,
+        }
+    }
+}

@@ -85,6 +85,7 @@ impl Sender {
 
     pub fn push(&mut self, terms: &Terms, mut codes: &[u8], mut out: impl FnMut(Sent)) {
         if !terms.send || terms.remote.is_none() {
+            self.drop_digit(&mut out);
             return self.skip(codes.len() as u32);
         }
         if self.filled >= terms.packet {
@@ -115,9 +116,18 @@ impl Sender {
         out(Sent::Packet(packet));
     }
 
+    /// We have stopped listening, perhaps with a key down. Its end, reported when we go on, would read as a new digit.
+    fn drop_digit(&mut self, out: &mut impl FnMut(Sent)) {
+        (self.detector, self.reporter) = Default::default();
+        if let Some((digit, length)) = self.signalled.take() {
+            out(Sent::Digit(digit, length));
+        }
+    }
+
     /// Moves a digit out of band, if the terms have a way. Returns true if an event has taken the packet's place.
     fn take_digits(&mut self, terms: &Terms, out: &mut impl FnMut(Sent)) -> bool {
         if self.is_transparent || (terms.events.is_none() && !terms.digits_by_signalling) {
+            self.drop_digit(out);
             return false;
         }
         let codes = &mut self.packet[HEADER..][..self.filled];

@@ -20,17 +20,7 @@ fn peer() -> SocketAddr {
 }
 
 fn terms() -> Terms {
-    Terms {
-        remote: Some(Remote { rtp: peer(), rtcp: address("192.0.2.1:4001") }),
-        codec: Codec::G711(Law::A),
-        payload: PayloadTypes::both(8),
-        events: Some(PayloadTypes::both(101)),
-        digits_by_signalling: false,
-        packet: 160,
-        send: true,
-        receive: true,
-        latching: Latching::Receive,
-    }
+    Terms::pcma(Remote { rtp: peer(), rtcp: address("192.0.2.1:4001") })
 }
 
 /// A session on an A-law line, with its own virtual clock.
@@ -239,6 +229,22 @@ fn a_held_call_sends_nothing_and_its_clock_runs_on() {
     let (before, after) = (parts(&before, 8)[0].0, parts(&end.speak(&silence(20)), 8)[0].0);
     let (sequence, timestamp) = (before.sequence + 1, before.timestamp.wrapping_add(8160));
     assert_eq!(after, Header { marker: true, sequence, timestamp, ..before });
+}
+
+#[test]
+fn a_key_that_is_down_as_the_call_is_held_does_not_come_back_with_it() {
+    for digits_by_signalling in [false, true] {
+        let terms = Terms { digits_by_signalling, ..terms() };
+        let mut end = End::new(terms);
+        let pressed = end.speak(&sines(&[(770.0, -10.0), (1336.0, -10.0)], 100));
+        assert_eq!(parts(&pressed, 101).is_empty(), digits_by_signalling);
+        end.session.renegotiate(end.now, Terms { send: false, ..terms });
+        end.speak(&silence(5000));
+        assert_eq!(std::mem::take(&mut end.digits).len(), usize::from(digits_by_signalling));
+        end.session.renegotiate(end.now, terms);
+        let resumed = end.speak(&silence(200));
+        assert_eq!((parts(&resumed, 101), parts(&resumed, 8).len(), end.digits), (vec![], 10, vec![]));
+    }
 }
 
 #[test]

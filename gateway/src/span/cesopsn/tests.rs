@@ -149,6 +149,23 @@ fn a_wrong_packet_size_is_named() {
 }
 
 #[test]
+fn a_defect_that_changes_with_each_packet_is_told_seldom() {
+    let changes: [fn(Vec<u8>, bool) -> Vec<u8>; 2] = [
+        |packet, odd| packet[..if odd { 40 } else { 50 }].to_vec(),
+        |packet, odd| [&[if odd { 0x08 } else { 0x02 }], &packet[1..]].concat(),
+    ];
+    for change in changes {
+        let (mut pair, mut odd) = (Pair::small(), false);
+        pair.run(10_000, |packet| {
+            odd = !odd;
+            vec![change(packet, odd)]
+        });
+        let alarms = &pair.seen[1].alarms;
+        assert!((1..=4).contains(&alarms.len()) && alarms.iter().all(Option::is_some), "{} alarms", alarms.len());
+    }
+}
+
+#[test]
 fn the_control_word_drops_padding_and_refuses_what_is_reserved() {
     let word = ControlWord { circuit: Circuit::RemoteDefect, losing: true, sequence: 0x1234 };
     assert_eq!([word.to_bytes(2), word.to_bytes(60)], [[0x06, 6, 0x12, 0x34], [0x06, 0, 0x12, 0x34]]);

@@ -81,6 +81,8 @@ pub struct Wire {
     misfit: Option<(Instant, usize)>,
     /// Whether there is a defect, and since when.
     defect: (bool, Instant),
+    /// No other alarm is told before this, or a peer whose defect changes with each packet would fill the log.
+    next_alarm: Instant,
 }
 
 impl Wire {
@@ -100,6 +102,7 @@ impl Wire {
             in_a_row: 0,
             misfit: None,
             defect: (true, now),
+            next_alarm: now,
         }
     }
 
@@ -197,7 +200,11 @@ impl Wire {
         if defect.is_some() != self.defect.0 {
             self.defect = (defect.is_some(), now);
         }
-        if now - self.defect.1 >= if defect.is_some() { RAISE } else { CLEAR } {
+        let lasted = now - self.defect.1;
+        if defect.is_none() && lasted >= CLEAR {
+            exchange.alarm(None);
+        } else if defect.is_some() && lasted >= RAISE && now >= self.next_alarm {
+            self.next_alarm = now + RAISE;
             exchange.alarm(defect);
         }
     }
