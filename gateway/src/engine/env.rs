@@ -9,11 +9,12 @@ use std::{
 
 use bytes::Bytes;
 
-use super::{CallId, Handle, LegId, Mail, Node, Outbox, ShardId, Tapped, Wire, admission::Admission, outbox::Envelope};
+use super::{CallId, Handle, LegId, Mail, Node, Outbox, ShardId, Wire, admission::Admission, outbox::Envelope};
 use crate::{
     call::Event,
-    config::{Config, Direction, Trunk, TrunkId},
+    config::{Config, Direction, Protocol, Trunk, TrunkId},
     metrics::{DROPS, Meters, PrehashedMap},
+    trace::{Payload, Sighting, Tracer},
     transport::Flow,
 };
 
@@ -47,6 +48,7 @@ pub struct Env {
     /// For jitter and back-off. Whatever must not be guessed comes from [`unguessable`](Self::unguessable) or from ring.
     pub rng: fastrand::Rng,
     pub logins: crate::legs::sip::Logins,
+    pub tracer: Tracer,
     pub(super) outbox: Outbox,
     pub(super) work: VecDeque<Work>,
     pub(super) alarms: BTreeMap<Alarm, Mail>,
@@ -71,6 +73,7 @@ impl Env {
             meters: Meters::new(node.metrics.clone()),
             rng: fastrand::Rng::with_seed(node.hash(&[b"rng", &[shard.0]])),
             logins: Default::default(),
+            tracer: Tracer::new(node.clone()),
             outbox: Outbox::default(),
             work: VecDeque::new(),
             alarms: BTreeMap::new(),
@@ -104,6 +107,7 @@ impl Env {
         if generation != std::mem::replace(&mut self.generation, generation) {
             self.config = self.node.config();
         }
+        self.tracer.refresh();
     }
 
     /// Sends mail to any shard, this one included, in order.
@@ -144,8 +148,12 @@ impl Env {
         write(&mut self.outbox.buffer);
         let range = start..self.outbox.buffer.len();
         if !range.is_empty() {
-            if let Some(trunk) = trunk {
-                self.tap(trunk, Direction::Out, Wire::Sip, &self.outbox.buffer[range.clone()]);
+            let (direction, bytes) = (Direction::Out, &self.outbox.buffer[range.clone()]);
+            trunk.inspect(|trunk| self.tap(trunk, direction, Wire::Sip, bytes));
+            // What no leg sends is an answer, which is traced together with its request.
+            if sender.is_some() && self.tracer.wants(sender) {
+                let (time, payload) = (self.wall_time(), Payload::Sip(bytes, flow));
+                self.tracer.see(sender, &Sighting { time, trunk, direction, payload });
             }
             self.outbox.sip.push(Envelope { flow, trunk: trunk.map(|trunk| trunk.id), sender, range });
         }
@@ -155,12 +163,6 @@ impl Env {
     pub fn send_frame(&mut self, trunk: TrunkId, frame: Bytes) {
         self.tap(self.config.trunk(trunk), Direction::Out, Wire::Q921, &frame);
         self.outbox.frames.push((trunk, frame));
-    }
-
-    pub(super) fn tap(&self, trunk: &Arc<Trunk>, direction: Direction, wire: Wire, bytes: &[u8]) {
-        if let Some(tap) = self.node.tap.get() {
-            let _ = tap.try_send(Tapped { at: self.now, trunk: trunk.clone(), direction, wire, bytes: bytes.to_vec() });
-        }
     }
 
     /// The leg on this shard that has claimed a call reference of a line.
@@ -188,7 +190,7 @@ impl Env {
 
     /// How many names of legs are held: 0 when there are no legs.
     pub(super) fn names_held(&self) -> usize {
-        self.by_sip_name.len() + self.by_reference.len()
+        self.by_sip_name.len() + self.by_reference.len() + self.tracer.held()
     }
 }
 
@@ -205,6 +207,11 @@ pub struct Cx<'a> {
 impl Cx<'_> {
     /// Tells the call, once the leg has returned.
     pub fn emit(&mut self, event: Event) {
+        // A leg on a wire was opened at its first message.
+        if matches!((&event, self.trunk.protocol), (Event::Setup(_), Protocol::Local | Protocol::Terminal)) {
+            self.env.tracer.open(self.leg, self.env.now);
+        }
+        self.env.tracer.hear(self.leg, self.trunk, Direction::In, &event);
         self.env.work.push_back(Work::Event(self.leg, event));
     }
 

@@ -53,6 +53,13 @@ pub trait Leg: Send {
     fn is_finished(&self) -> bool;
 }
 
+impl LegId {
+    /// Unique on its shard, and as good as a hash.
+    pub fn key(self) -> u64 {
+        (u64::from(self.0.slot) << 32 | u64::from(self.0.nonce)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
+}
+
 struct Slot {
     /// `None` after a panic.
     leg: Option<Box<dyn Leg>>,
@@ -97,7 +104,10 @@ impl Legs {
 
     /// Returns whether the leg still exists.
     pub fn deliver(&mut self, id: LegId, input: Input<'_>, env: &mut Env) -> bool {
-        self.visit(id, env, |leg, cx| leg.handle(input, cx))
+        self.visit(id, env, |leg, cx| {
+            cx.trace_input(&input);
+            leg.handle(input, cx);
+        })
     }
 
     pub(super) fn visit(&mut self, id: LegId, env: &mut Env, visit: impl FnOnce(&mut dyn Leg, &mut Cx<'_>)) -> bool {
@@ -145,6 +155,7 @@ impl Legs {
     pub(super) fn remove(&mut self, id: LegId, env: &mut Env) {
         let Some(slot) = self.table.remove(id.0) else { return };
         env.admission.remove_leg(slot.trunk.id);
+        env.tracer.close(id);
         if let Some(name) = slot.name {
             env.forget(name, id);
         }

@@ -6,7 +6,7 @@ use qsigd_sip::{Message, Method, ParseError, peek_call_id, write_rejection, writ
 
 use super::{Env, Handle, Input, Leg, LegId, Legs, Node, ShardId, Wire, env::PeerName};
 use crate::{
-    config::{Direction, Role, Trunk},
+    config::{Direction, Role, Trunk, TrunkId},
     legs,
     number::Number,
     transport::Flow,
@@ -26,11 +26,29 @@ impl Node {
     }
 }
 
+/// Where a message ended.
+enum Fate {
+    Leg,
+    KeepAlive,
+    /// Dropped or answered here, and from this trunk if that is known.
+    Legless(Option<TrunkId>),
+}
+
 pub(super) fn receive(flow: Flow, bytes: &[u8], legs: &mut Legs, env: &mut Env) {
+    let queued = env.outbox.sip.len();
+    if let Fate::Legless(trunk) = dispatch(flow, bytes, legs, env) {
+        env.trace_legless(trunk, flow, bytes, queued);
+    }
+}
+
+fn dispatch(flow: Flow, bytes: &[u8], legs: &mut Legs, env: &mut Env) -> Fate {
     let message = match Message::parse(bytes) {
         Ok(message) => message,
-        Err(ParseError::Empty) => return,
-        Err(error) => return reject_malformed(flow, bytes, error, env),
+        Err(ParseError::Empty) => return Fate::KeepAlive,
+        Err(error) => {
+            reject_malformed(flow, bytes, error, env);
+            return Fate::Legless(None);
+        }
     };
     // In a dialog, and in any response, one of the tags is ours and names the leg.
     let our_tag = if message.is_request() { message.to_tag() } else { message.from_tag() };
@@ -40,25 +58,28 @@ pub(super) fn receive(flow: Flow, bytes: &[u8], legs: &mut Legs, env: &mut Env) 
     {
         env.tap(trunk, Direction::In, Wire::Sip, bytes);
         legs.deliver(leg, Input::Sip(&message, flow), env);
-        return;
+        return Fate::Leg;
     }
     if !message.is_request() {
-        return env.count_drop("stray_response");
+        env.count_drop("stray_response");
+        return Fate::Legless(None);
     }
     let Some(trunk) = flow.trunk_of(&env.config, || Some(message.via().port())).cloned() else {
         tracing::debug!(source = %flow.peer, "a request came from no configured trunk");
         env.count_drop("unknown_source");
-        return answer(None, &message, flow, 403, env);
+        answer(None, &message, flow, 403, env);
+        return Fate::Legless(None);
     };
     env.tap(&trunk, Direction::In, Wire::Sip, bytes);
-    match our_tag {
-        Some(_) => answer(Some(&trunk), &message, flow, 481, env),
-        None => receive_initial(&trunk, &message, flow, legs, env),
+    if our_tag.is_none() {
+        return receive_initial(&trunk, &message, flow, legs, env);
     }
+    answer(Some(&trunk), &message, flow, 481, env);
+    Fate::Legless(Some(trunk.id))
 }
 
 /// A request without a To tag: a new one, a repeat of one, or its CANCEL.
-fn receive_initial(trunk: &Arc<Trunk>, request: &Message<'_>, flow: Flow, legs: &mut Legs, env: &mut Env) {
+fn receive_initial(trunk: &Arc<Trunk>, request: &Message<'_>, flow: Flow, legs: &mut Legs, env: &mut Env) -> Fate {
     let (method, cseq) = (request.method(), request.cseq());
     let stands_alone = matches!(method, Method::Register | Method::Message);
     let name = env.node.hash(&[
@@ -73,27 +94,36 @@ fn receive_initial(trunk: &Arc<Trunk>, request: &Message<'_>, flow: Flow, legs: 
         if !newer || legs.call_of(leg).is_some() {
             *highest = if newer { cseq } else { *highest };
             legs.deliver(leg, Input::Sip(request, flow), env);
-            return;
+            return Fate::Leg;
         }
     }
     if !legs::sip::admit(request, trunk, flow, env) {
-        return;
+        return Fate::Legless(Some(trunk.id));
     }
     match accept(trunk, request, env) {
         Ok(leg) => {
             let leg = legs.add(trunk.clone(), leg, env);
             env.by_sip_name.insert(name, (leg, cseq));
+            if method == Method::Invite {
+                env.tracer.open(leg, env.now);
+            }
             legs.visit(leg, env, |leg, cx| {
+                let input = Input::Sip(request, flow);
                 cx.rename(PeerName::Sip(name));
-                leg.handle(Input::Sip(request, flow), cx);
+                cx.trace_input(&input);
+                leg.handle(input, cx);
             });
+            Fate::Leg
         }
-        Err(status) => answer(Some(trunk), request, flow, status, env),
+        Err(status) => {
+            answer(Some(trunk), request, flow, status, env);
+            Fate::Legless(Some(trunk.id))
+        }
     }
 }
 
 /// A leg for a new request, or the status that answers it without one.
-fn accept(trunk: &Trunk, request: &Message<'_>, env: &mut Env) -> Result<Box<dyn Leg>, u16> {
+fn accept(trunk: &Arc<Trunk>, request: &Message<'_>, env: &mut Env) -> Result<Box<dyn Leg>, u16> {
     let method = request.method();
     let room = match method {
         Method::Invite => env.admit(trunk).and_then(|()| trunk.limits.check(env.now)),
@@ -106,6 +136,7 @@ fn accept(trunk: &Trunk, request: &Message<'_>, env: &mut Env) -> Result<Box<dyn
         && !is_emergency(trunk, request, env)
     {
         env.count_drop(reason);
+        crate::records::refused(request, trunk, reason, env);
         return Err(503);
     }
     match method {

@@ -2,6 +2,7 @@
 
 use std::{
     net::SocketAddr,
+    sync::Arc,
     time::{Instant, SystemTime},
 };
 
@@ -12,13 +13,16 @@ use crate::{
     transport::Flow,
 };
 
-pub struct BareShard(Shard);
+pub struct BareShard(Shard, pub(super) Arc<Node>);
 
 impl BareShard {
     /// Every shard of a new node.
     pub fn all(config: Config, now: Instant) -> anyhow::Result<Vec<Self>> {
         let node = Node::open(config, [1; 16])?;
-        Ok(node.shard_ids().map(|id| Self(Shard::new(node.clone(), id, now, SystemTime::now()))).collect())
+        Ok(node
+            .shard_ids()
+            .map(|id| Self(Shard::new(node.clone(), id, now, SystemTime::now()), node.clone()))
+            .collect())
     }
 
     /// A datagram from the first listener.

@@ -155,6 +155,7 @@ pub fn restart(node: &Node, trunk: TrunkId, scope: Scope) -> oneshot::Receiver<R
 
 /// Sends a message on the leg's line.
 pub fn send(message: Message, cx: &mut Cx<'_>) {
+    cx.trace_sent(&message);
     tell_link(cx.trunk.id, Note::Send(message), cx);
 }
 

@@ -1,14 +1,50 @@
 //! The messages of calls: kept for a while, followed live, and exported.
+//!
+//! ```text
+//!  on a shard: only copies                   elsewhere: masks, then decodes
+//! Tracer --Packet--> Kept (a recent call) --> Masker --Record--> API, ladder, pcapng
+//!                \-> Feed (a live reader) --> Masker --Record--> stream, HEP
+//! ```
+//!
+//! A [`Packet`] may hold keys, and its octets can be read only as the [`Record`] that a [`Masker`] makes of it.
+
+mod api;
+pub mod capture;
+pub mod explain;
+mod feed;
+mod hep;
+mod kept;
+pub mod label;
+pub mod logs;
+pub mod mask;
+mod packet;
+mod record;
+mod tracer;
 
 use std::sync::Arc;
 
+#[cfg(test)]
+pub use self::api::messages_of;
+pub use self::{
+    api::api,
+    feed::{Filter, Watch},
+    packet::{Masker, Payload, Sighting},
+    record::{Protocol, Record, Role, rfc3339},
+    tracer::Tracer,
+};
+use self::{feed::Watchers, hep::Exporter, kept::Recent, packet::Packet};
 use crate::{config::Config, engine::Node, metrics::Metrics};
 
-pub struct Shared;
+pub struct Shared {
+    recent: Recent,
+    watchers: Watchers,
+    hep: Option<Exporter>,
+}
 
 impl Shared {
-    pub fn new(_config: &Config, _metrics: &Metrics) -> anyhow::Result<Self> {
-        Ok(Self)
+    pub fn new(config: &Config, metrics: &Metrics) -> anyhow::Result<Self> {
+        let hep = config.trace.hep.as_ref().map(|hep| Exporter::start(hep, &config.listen, metrics)).transpose()?;
+        Ok(Self { recent: Recent::new(&config.trace), watchers: Watchers::default(), hep })
     }
 }
 
@@ -17,9 +53,9 @@ pub fn start(_node: &Arc<Node>) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn api() -> axum::Router<Arc<Node>> {
-    axum::Router::new()
+/// Runs once the shards have ended, so that the collector sees the last calls cleared.
+pub fn stop(node: &Node) {
+    if let Some(hep) = &node.trace.hep {
+        hep.stop();
+    }
 }
-
-/// Runs once the shards have ended.
-pub fn stop(_node: &Node) {}

@@ -190,6 +190,7 @@ impl Calls {
         self.books.open(&call, env);
         let id = CallId(self.table.insert(nonce, call));
         legs.set_call(caller, Some(id));
+        env.tracer.begin(caller, id);
         self.with(id, legs, env, |call, legs, env| {
             call.remember(&setup, env);
             call.routing = Some(Box::new(Routing::new(setup, &call.from, env.now)?));

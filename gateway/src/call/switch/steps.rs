@@ -133,6 +133,7 @@ impl Call {
         let complete = setup.complete;
         let callee = legs.add(to.clone(), legs::outgoing(&to, &env.node), env);
         legs.set_call(callee, Some(self.id));
+        env.tracer.offer(self.caller, callee);
         self.callee = Some(callee);
         self.tell(Side::Callee, Event::Setup(setup), legs, env);
         self.relay(relay, legs, env)?;

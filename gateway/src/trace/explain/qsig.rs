@@ -12,10 +12,12 @@ use qsigd_qsig::{
 use serde_json::{Value, json};
 
 use super::{Report, tree};
+use crate::trace::label;
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
 pub enum Edition {
     /// ECMA-306
+    #[default]
     Wtm,
     /// I-ETS 300 809
     Ctm,
@@ -42,17 +44,18 @@ impl Decoder {
             Err(error) => return report.fault(error),
         };
         let Frame { sapi, tei, cr, poll_final, .. } = frame;
-        let (kind, ns, nr) = match frame.control {
-            Control::Information { ns, nr } => ("I".to_owned(), Some(ns), Some(nr)),
-            Control::Supervisory(kind, nr) => (format!("{kind:?}").to_uppercase(), None, Some(nr)),
-            Control::Unnumbered(kind) => (format!("{kind:?}").to_uppercase(), None, None),
+        let kind = label::kind(&frame);
+        let (ns, nr) = match frame.control {
+            Control::Information { ns, nr } => (Some(ns), Some(nr)),
+            Control::Supervisory(_, nr) => (None, Some(nr)),
+            Control::Unnumbered(_) => (None, None),
         };
         report.set(
             "frame",
             json!({"type": kind, "sapi": sapi, "tei": tei, "cr": cr, "poll_final": poll_final, "ns": ns, "nr": nr}),
         );
         report.lines.push(frame.to_string());
-        if sapi == 0 && matches!(&*kind, "I" | "UI") && !frame.information.is_empty() {
+        if label::carries_message(&frame) {
             self.message(frame.information, report);
         }
     }
@@ -75,17 +78,11 @@ impl Decoder {
             message = Message::decode(whole).unwrap_or(message);
             report.set("reassembled", true);
         }
-        report.set("message", message.message_type.to_string());
-        report.set("call_ref", message.call_reference.value());
-        report.set("call_ref_flag", u8::from(message.call_reference.flag()));
-        report.lines.push(format!("{}, call reference {}", message.message_type, message.call_reference));
-        begin_apdus(report);
-        if whole.is_some() {
-            self.elements(&message, report);
-        }
+        if whole.is_some() { self.whole(&message, report) } else { header(&message, report) }
     }
 
-    fn elements(&self, message: &Message, report: &mut Report) {
+    pub fn whole(&self, message: &Message, report: &mut Report) {
+        header(message, report);
         let elements: Vec<_> = message.elements.iter().map(|element| self.element(element, report)).collect();
         report.set("elements", elements);
         match (message.cut_short(), message.stray_octets()) {
@@ -170,7 +167,11 @@ impl Decoder {
     }
 }
 
-fn begin_apdus(report: &mut Report) {
+fn header(message: &Message, report: &mut Report) {
+    report.set("message", message.message_type.to_string());
+    report.set("call_ref", message.call_reference.value());
+    report.set("call_ref_flag", u8::from(message.call_reference.flag()));
+    report.lines.push(format!("{}, call reference {}", message.message_type, message.call_reference));
     report.set("nfe", Value::Null);
     report.set("interpretation", Value::Null);
     report.set("apdus", json!([]));

@@ -1,17 +1,20 @@
 //! `qsigd decode`.
 
+mod captures;
+mod logs;
+
 use std::fs::File;
 
 use qsigd_qsig::{
     facility::{Apdu, Header},
-    mobility::ops::*,
+    mobility::DICTIONARY,
     q931::{CallReference, Element, ElementId, Message, MessageType, segment},
 };
 use serde_json::{Value, json};
 
 use crate::support::{Lab, text};
 
-const VECTORS: &str = include_str!("../../../qsig/tests/vectors/facility.jsonl");
+const VECTORS: &str = include_str!("../../../../qsig/tests/vectors/facility.jsonl");
 const SETUP: &str =
     "08020001 05 04038090a3 1803a98381 1c179faa068001008201008b0100a109020101020100800141 7005 8032303031 a1";
 

@@ -1,9 +1,0 @@
-//! `qsigd trace`.
-
-/// Show the messages of calls
-#[derive(clap::Args)]
-pub struct Args {}
-
-pub fn run(_args: Args) -> anyhow::Result<std::process::ExitCode> {
-    anyhow::bail!("not built yet")
-}
