@@ -75,7 +75,9 @@ impl Certificate {
     }
 
     fn from_der(der: &[u8]) -> Result<Self, &'static str> {
-        let (_, x509) = X509Certificate::from_der(der).map_err(|_| "is not valid X.509")?;
+        // x509-parser passes over the class and form of a tag, which no peer that we give the certificate to would.
+        let parsed = der::sequence(der).and_then(|_| X509Certificate::from_der(der).ok());
+        let (_, x509) = parsed.ok_or("is not valid X.509")?;
         let mut lists = x509.extensions().iter().filter(|extension| extension.oid.as_bytes() == scope::OID_DER);
         let scope = lists.next().map(|list| Scope::from_der(list.value).ok_or("has a malformed TNAuthList"));
         if lists.next().is_some() {

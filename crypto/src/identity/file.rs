@@ -19,11 +19,15 @@ pub(super) fn blocks(file: &[u8], kind: &str) -> Result<Vec<Block>, Error> {
     if file.len() > MAX_FILE_LEN {
         return Err(Error::File(format!("the file is over {MAX_FILE_LEN} bytes, too long for a key or certificate")));
     }
+    // DER comes first, since a name or an extension in it may hold text that looks like PEM.
+    if let Some(values) = der_values(file) {
+        return Ok(values);
+    }
     let text = ascii(file);
     let upper = Zeroizing::new(text.to_ascii_uppercase());
     let what = kind.to_ascii_lowercase();
     if !upper.contains("-----BEGIN") {
-        let values = der_values(file).or_else(|| der_values(&base64(&text)?));
+        let values = base64(&text).and_then(|der| der_values(&der));
         let problem = if text.trim().is_empty() { "is empty" } else { "is neither PEM nor DER" };
         return values.ok_or_else(|| Error::File(format!("the file {problem}; a {what} was expected")));
     }

@@ -75,3 +75,19 @@ fn a_damaged_certificate_or_key_is_never_accepted_as_another() {
         }
     });
 }
+
+#[test]
+fn pem_around_something_other_than_a_sequence_is_refused() {
+    // The first octet is 0x10 in place of 0x30.
+    let primitive = issued().certificate_pem().replacen("\nMI", "\nEI", 1);
+    assert_eq!(
+        Certificate::parse_all(primitive.as_bytes()).unwrap_err().to_string(),
+        "the certificate is not valid X.509"
+    );
+}
+
+#[test]
+fn der_with_pem_in_a_name_is_read_as_der() {
+    let outer = authority().issue(issued().certificate_pem(), &scope("+1"), VALID).unwrap();
+    assert_eq!(Certificate::parse_all(outer.certificate().der()).unwrap(), [outer.certificate().clone()]);
+}
