@@ -64,6 +64,7 @@ macro_rules! codes {
 mod bearer;
 mod cause;
 mod channel;
+mod digits;
 mod element;
 mod elements;
 mod indicators;
@@ -79,13 +80,14 @@ mod tshark_tests;
 pub use bearer::{BearerCapability, Layer1, TransferCapability};
 pub use cause::{Cause, CauseValue, Location};
 pub use channel::{ChannelIdentification, Selection};
+pub use digits::{Digits, DigitsError};
 pub use element::{Element, ElementError, ElementId, InformationElement};
 pub use elements::Elements;
 pub use indicators::{CallState, ProgressDescription, ProgressIndicator, RestartClass, TransitCounter};
 pub use message::{CallReference, DecodeError, Message, MessageType};
 pub use number::{
-    CalledNumber, CallingNumber, ConnectedNumber, Digits, DigitsError, Number, NumberingPlan, Presentation,
-    PresentedNumber, Screening, TypeOfNumber,
+    CalledNumber, CallingNumber, ConnectedNumber, Number, NumberingPlan, Presentation, PresentedNumber, Screening,
+    TypeOfNumber,
 };
 pub use segment::{MAX_SEGMENTS, MessageTooLong, Reassembler, SegmentError, T314, segment};
 pub use timeslot::{Channel, ChannelPlan, Interface, Numbering, Timeslot, Timeslots};

@@ -132,3 +132,8 @@ fn a_full_table_admits_no_replay() {
         [Err(Stale::Expired), Err(Stale::Replayed), Err(Stale::Replayed)]
     );
 }
+
+#[test]
+fn debug_hides_a_password() {
+    assert_eq!(format!("{LOGIN:?}"), r#"Login { username: "2001", .. }"#);
+}

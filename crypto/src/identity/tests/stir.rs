@@ -7,7 +7,7 @@ use crate::identity::stir::{self, Attest, Identity};
 const JOSE: &str = r#"{"alg":"ES256","typ":"passport","x5u":"https://certs.example.net/signer.pem"}"#;
 const CLAIMS: &str = r#"{"dest":{"tn":["12025550100"]},"iat":1800000000,"orig":{"tn":"441632960001"}}"#;
 
-pub fn outcome(trust: &TrustStore, call: &Call<'_>, header: &str) -> Outcome {
+pub(crate) fn outcome(trust: &TrustStore, call: &Call<'_>, header: &str) -> Outcome {
     Identity::parse(header, call, Some(NOW)).map_or_else(Outcome::from, |identity| identity.verify(trust, call.time))
 }
 

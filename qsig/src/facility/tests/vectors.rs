@@ -25,7 +25,7 @@ pub(crate) fn edition(edition: &str) -> Vec<Vector> {
 
 impl Vector {
     /// The APDUs, less `answers`, which is not on the wire.
-    pub fn apdus(&self) -> Vec<Value> {
+    pub(crate) fn apdus(&self) -> Vec<Value> {
         let mut apdus = self.json["fields"]["apdus"].as_array().unwrap().clone();
         for apdu in &mut apdus {
             apdu.as_object_mut().unwrap().remove("answers");
@@ -34,7 +34,7 @@ impl Vector {
     }
 
     /// Octets give the values, values give the octets, and every spelling reads alike.
-    pub fn check(&self, known: &[Dictionary]) {
+    pub(crate) fn check(&self, known: &[Dictionary]) {
         let (name, fields) = (&self.name, &self.json["fields"]);
         for spelling in [Spelling::Shortest, Spelling::LongLengths, Spelling::Indefinite, Spelling::Segmented] {
             let contents = [&self.contents[..1], &respell(&self.contents[1..], spelling)].concat();

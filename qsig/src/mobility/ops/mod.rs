@@ -9,9 +9,6 @@ pub use authentication::*;
 pub use calls::*;
 pub use location::*;
 
-#[doc(hidden)]
-pub use super::DICTIONARY;
-
 /// Each service has this CHOICE, under its own tags.
 macro_rules! extensions {
     ($(#[$meta:meta])* $name:ident [$one:literal] [$many:literal]) => {

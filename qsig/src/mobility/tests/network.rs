@@ -9,36 +9,36 @@ use crate::facility::{Apdu, Code, Facility, Failure, Header, Invoke, Problem, Re
 use crate::mobility::ops::*;
 use crate::mobility::*;
 
-pub const HOME: &str = "7000";
-pub const SERVER: &str = "7001";
-pub const WEST: &str = "7100";
-pub const EAST: &str = "7200";
-pub const USER: &str = "2001";
-pub const ALGORITHM: u8 = 1;
-pub const KEY: u8 = 0x5a;
+pub(crate) const HOME: &str = "7000";
+pub(crate) const SERVER: &str = "7001";
+pub(crate) const WEST: &str = "7100";
+pub(crate) const EAST: &str = "7200";
+pub(crate) const USER: &str = "2001";
+pub(crate) const ALGORITHM: u8 = 1;
+pub(crate) const KEY: u8 = 0x5a;
 
-pub fn number(digits: &str) -> PartyNumber {
+pub(crate) fn number(digits: &str) -> PartyNumber {
     PartyNumber::parse(digits).unwrap()
 }
 
-pub fn handset() -> AlternativeId {
+pub(crate) fn handset() -> AlternativeId {
     Octets::new(&[0xab, 0xcd]).unwrap()
 }
 
-pub fn response(key: u8, challenge: &[u8]) -> AuthResponse {
+pub(crate) fn response(key: u8, challenge: &[u8]) -> AuthResponse {
     Secret::new(&[challenge[0] ^ key]).unwrap()
 }
 
 /// How a PINX misbehaves when it is invoked.
 #[derive(Clone, Copy)]
-pub enum Fault {
+pub(crate) enum Fault {
     Silent,
     Unreachable,
     Rejects,
     Returns(crate::facility::ErrorCode),
 }
 
-pub struct Pinx {
+pub(crate) struct Pinx {
     pub settings: Settings,
     pub edition: Edition,
     pub trusted: bool,
@@ -54,7 +54,7 @@ pub struct Pinx {
     pub faults: HashMap<i32, Fault>,
 }
 
-pub struct Network {
+pub(crate) struct Network {
     pinxs: HashMap<&'static str, Pinx>,
     pub server: &'static str,
     /// The key in the handset, which is silent without one.
@@ -84,7 +84,7 @@ impl std::ops::IndexMut<&str> for Network {
 
 impl Network {
     /// A Home that is also a Directory and (unless `server` is changed) the Authentication Server, and two Visitors.
-    pub fn new(edition: Edition) -> Self {
+    pub(crate) fn new(edition: Edition) -> Self {
         let user = HomeUser {
             number: number(USER),
             alternative_id: Some(handset()),
@@ -124,24 +124,24 @@ impl Network {
         }
     }
 
-    pub fn register(&mut self, at: &str) -> Result<Visit, Trouble> {
+    pub(crate) fn register(&mut self, at: &str) -> Result<Visit, Trouble> {
         self.run(at, visitor::Registration::new(number(USER), None, &self[at].settings))
     }
 
-    pub fn run_deletion(&mut self) -> Result<(), Trouble> {
+    pub(crate) fn run_deletion(&mut self) -> Result<(), Trouble> {
         let deletion = self.deletions.remove(0);
         self.run(HOME, deletion)
     }
 
-    pub fn location(&self) -> Option<String> {
+    pub(crate) fn location(&self) -> Option<String> {
         self[HOME].users[0].location.map(|at| at.to_string())
     }
 
-    pub fn take_flow(&mut self) -> Vec<String> {
+    pub(crate) fn take_flow(&mut self) -> Vec<String> {
         std::mem::take(&mut self.flow)
     }
 
-    pub fn run<P: Procedure>(&mut self, at: &str, mut procedure: P) -> P::Outcome {
+    pub(crate) fn run<P: Procedure>(&mut self, at: &str, mut procedure: P) -> P::Outcome {
         let mut input = Input::Start;
         loop {
             match procedure.handle(input) {
@@ -151,7 +151,7 @@ impl Network {
         }
     }
 
-    pub fn invoke(&mut self, from: &str, peer: Peer, invocation: Invocation) -> Input {
+    pub(crate) fn invoke(&mut self, from: &str, peer: Peer, invocation: Invocation) -> Input {
         let (to, called) = match peer {
             Peer::HomeOf(user) => (HOME.to_owned(), user),
             Peer::Pinx(pinx) => (pinx.to_string(), pinx),

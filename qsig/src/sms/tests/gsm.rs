@@ -1,7 +1,7 @@
 use super::*;
 use crate::sms::gsm::{Direction, Relay, RelayBody, RelayCause, Report, Tpdu};
 
-pub fn submit(validity: Option<Validity>, content: Content) -> Tpdu {
+pub(crate) fn submit(validity: Option<Validity>, content: Content) -> Tpdu {
     Tpdu::Submit(Submit {
         reference: 200,
         protocol_id: ProtocolId::REPLACE_1,
@@ -12,12 +12,12 @@ pub fn submit(validity: Option<Validity>, content: Content) -> Tpdu {
     })
 }
 
-pub fn deliver(originator: Address, content: Content) -> Tpdu {
+pub(crate) fn deliver(originator: Address, content: Content) -> Tpdu {
     let submit = Submit { reply_path: true, ..Submit::new(originator, Address::default(), content) };
     Tpdu::Deliver(Deliver { more_messages: true, ..Deliver::new(submit, time("20310515150426-0530")) })
 }
 
-pub fn status_report() -> Tpdu {
+pub(crate) fn status_report() -> Tpdu {
     Tpdu::StatusReport(StatusReport {
         reference: 9,
         time_stamp: time("20310515150426Z"),
@@ -31,12 +31,12 @@ pub fn status_report() -> Tpdu {
     })
 }
 
-pub fn command() -> Tpdu {
+pub(crate) fn command() -> Tpdu {
     let command = Command::new(CommandType::DELETE, address("2001"), 77);
     Tpdu::Command(Command { reference: 78, status_report_request: true, data: vec![1, 2], ..command })
 }
 
-pub fn relayed(tpdu: &Tpdu) -> Relay {
+pub(crate) fn relayed(tpdu: &Tpdu) -> Relay {
     Relay { direction: tpdu.direction(), reference: 5, body: RelayBody::Data(address("7000"), tpdu.encode().unwrap()) }
 }
 
