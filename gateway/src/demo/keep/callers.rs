@@ -39,8 +39,8 @@ const FLOWS: [Flow; 13] = [
     Flow { node: "hotel", calling: "61xx", names: HOTEL, called: "40xx", a_minute: 2.0 },
     Flow { node: "carrier", calling: "+447700900xxx", names: PUBLIC, called: "+4416329640xx", a_minute: 5.0 },
     Flow { node: "carrier", calling: "+447700900xxx", names: PUBLIC, called: "61xx", a_minute: 5.0 },
-    // To roaming users.
-    Flow { node: "pbx-b", calling: "50xx", names: STAFF, called: "210x", a_minute: 4.0 },
+    // To roaming users. Their handsets send no RTP, for which a line's gateway would clear the call.
+    Flow { node: "carrier", calling: "+447700900xxx", names: PUBLIC, called: "210x", a_minute: 4.0 },
     // Signed; unsigned, since the bank does not own the number; and signed by somebody who may not.
     Flow { node: "bank", calling: "+441632960xxx", names: BANK, called: "+4416329640xx", a_minute: 6.0 },
     Flow { node: "bank", calling: "+441174960xxx", names: BANK, called: "+4416329640xx", a_minute: 1.5 },
@@ -107,7 +107,7 @@ fn callee(setup: &Setup) -> Script {
 
 /// Many calls are short, and a few are long.
 fn talk_time() -> Duration {
-    Duration::from_secs_f64(4.0 + 100.0 * fastrand::f64().powi(2))
+    Duration::from_secs_f64(4.0 + 85.0 * fastrand::f64().powi(2))
 }
 
 fn pause(millis: Range<u64>) -> Act {

@@ -19,6 +19,8 @@ The network goes on running. Site-a now carries calls, and is the Home and Servi
    handsets --sip---'            `--sip---- carrier, and standby, which is down on purpose";
 
 pub fn configure(blueprint: &mut Blueprint) {
+    // A ladder for every recent call, those of the first rush too.
+    blueprint.add(SITE, "[trace]\ncalls = 2500\ncalls_per_second = 200");
     hotel(blueprint);
     carriers(blueprint);
     roaming(blueprint);
