@@ -41,7 +41,10 @@ struct Case {
 
 impl Case {
     fn new(keys: &str, live: Live) -> anyhow::Result<Self> {
-        let text = format!("node.shards = 1\n{keys}\n{}", include_str!("../../side-by-side/qsigd.toml"));
+        let text = format!(
+            "node.shards = 1\nnode.max_calls = 4000000\n{keys}\n{}",
+            include_str!("../../side-by-side/qsigd.toml")
+        );
         let mut rig = Rig::new()?;
         rig.shard = BareShard::all(Config::parse(&text, Path::new("qsigd.toml"))?, rig.now)?.remove(0);
         let reader = match live {

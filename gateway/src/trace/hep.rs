@@ -3,7 +3,7 @@
 use std::{
     io,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket},
-    sync::Arc,
+    sync::{Arc, OnceLock},
     time::{Duration, Instant, UNIX_EPOCH},
 };
 
@@ -50,27 +50,29 @@ enum Chunk {
 
 const SIP: u8 = 1;
 
+#[derive(Default)]
 pub struct Exporter {
     pub feed: Arc<Feed>,
-    /// The thread takes it when its queue is empty. It also ends when this is dropped.
-    stop: Sender<()>,
+    /// The thread takes from it when its queue is empty, and ends when it is dropped.
+    nudge: OnceLock<Sender<()>>,
 }
 
 impl Exporter {
-    pub fn start(settings: &Hep, listen: &[Endpoint], metrics: &Metrics) -> io::Result<Self> {
-        let (feed, (stop, stopped)) = (Arc::new(Feed::default()), crossbeam_channel::bounded(0));
+    pub fn start(&self, settings: &Hep, listen: &[Endpoint], metrics: &Metrics) -> io::Result<()> {
+        let (feed, (nudge, nudged)) = (self.feed.clone(), crossbeam_channel::bounded(0));
         let [sent, lost, failed] = ["sent", "lost", "failed"].map(|result| metrics.counter(&MESSAGES, &[result]));
         let (settings, masker) = (settings.clone(), Masker::new(listen));
         let worker = Worker { settings, masker, socket: None, look_up: Instant::now(), sent, lost, failed };
-        let queue = feed.clone();
-        std::thread::Builder::new().name("hep".into()).spawn(move || worker.run(&queue, &stopped))?;
-        Ok(Self { feed, stop })
+        self.nudge.get_or_init(|| nudge);
+        std::thread::Builder::new().name("hep".into()).spawn(move || worker.run(&feed, &nudged)).map(drop)
     }
 
-    pub fn stop(&self) {
-        // The second is taken only after a last pass over the queue.
+    /// Waits a while for what is queued to be sent.
+    pub fn flush(&self) {
+        let Some(nudge) = self.nudge.get() else { return };
+        // The second is taken only after a whole pass over the queue.
         for _ in 0..2 {
-            let _ = self.stop.send_timeout((), LAST_CHANCE / 2);
+            let _ = nudge.send_timeout((), LAST_CHANCE / 2);
         }
     }
 }
@@ -86,8 +88,8 @@ struct Worker {
 }
 
 impl Worker {
-    fn run(mut self, feed: &Feed, stopped: &Receiver<()>) {
-        while stopped.recv_timeout(POLL) != Err(RecvTimeoutError::Disconnected) {
+    fn run(mut self, feed: &Feed, nudged: &Receiver<()>) {
+        while nudged.recv_timeout(POLL) != Err(RecvTimeoutError::Disconnected) {
             while let Some(packet) = feed.take() {
                 let record = self.masker.record(&packet);
                 let datagram = encode(&record, packet.correlation.as_deref(), &self.settings);

@@ -42,20 +42,24 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(config: &Config, metrics: &Metrics) -> anyhow::Result<Self> {
-        let hep = config.trace.hep.as_ref().map(|hep| Exporter::start(hep, &config.listen, metrics)).transpose()?;
+    pub fn new(config: &Config, _metrics: &Metrics) -> anyhow::Result<Self> {
+        let hep = config.trace.hep.is_some().then(Exporter::default);
         Ok(Self { recent: Recent::new(&config.trace), watchers: Watchers::default(), hep })
     }
 }
 
-/// Runs in the admin thread's runtime, before the shards start.
-pub fn start(_node: &Arc<Node>) -> anyhow::Result<()> {
+/// Runs before the shards start.
+pub fn start(node: &Arc<Node>) -> anyhow::Result<()> {
+    let config = node.config();
+    if let Some((exporter, settings)) = node.trace.hep.as_ref().zip(config.trace.hep.as_ref()) {
+        exporter.start(settings, &config.listen, &node.metrics)?;
+    }
     Ok(())
 }
 
 /// Runs once the shards have ended, so that the collector sees the last calls cleared.
 pub fn stop(node: &Node) {
-    if let Some(hep) = &node.trace.hep {
-        hep.stop();
+    if let Some(exporter) = &node.trace.hep {
+        exporter.flush();
     }
 }

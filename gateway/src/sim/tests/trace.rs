@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::{
     call::{Carried, Digits, Event, Name, Party, Setup},
-    config::Direction,
+    config::{Config, Direction},
     legs::terminal::{self, Act},
     sim::Network,
     trace::{Filter, Protocol, Record, Watch, label, messages_of},
@@ -127,6 +127,18 @@ fn a_number_dialled_in_overlap_is_followed_from_the_setup() {
 }
 
 #[test]
+fn a_trunk_that_failed_stays_in_its_call() {
+    let spare = "[[trunk]]\nname = 'dead'\nprotocol = 'sip'\npeer = '192.0.2.1'\n[[route]]\nprefix = '50'\nto = ['dead', 'far']";
+    let mut network = network("sip", "", spare);
+    let mut live = watch(&network, Some("5002"), Some("far"));
+    place(&mut network, "pbx", setup("4001", "5002"));
+    network.assert_drained();
+    let rungs = rungs(&records(&kept(&network, &calls(&taken(&mut live))[0]).unwrap()));
+    let at = |rung: &str| rungs.iter().position(|found| found == rung).unwrap_or_else(|| panic!("{rungs:?}"));
+    assert!(at("dead < INVITE") < at("far < INVITE") && at("far < INVITE") < at("pbx < CONNECT"));
+}
+
+#[test]
 fn a_trunk_is_followed_with_its_frames_and_what_belongs_to_no_call() {
     let mut network = network("sip", "", "");
     let [mut line, mut all] = [Some("pbx"), None].map(|trunk| watch(&network, None, trunk));
@@ -222,6 +234,24 @@ fn with_no_calls_kept_a_live_trace_still_works() {
     place(&mut network, "pbx", setup("4001", "5002"));
     network.assert_drained();
     assert!(kept(&network, &calls(&taken(&mut live))[0]).unwrap_err().contains("trace.calls is 0"));
+}
+
+#[test]
+fn mistakes_in_the_settings_are_named() {
+    let mistakes = [
+        ("[trace]\ncalls_per_second = 0", "trace.calls_per_second: 0 is out of range"),
+        ("[trace.hep]\ncapture_id = 1", "trace.hep.collector: missing"),
+        ("[trace.hep]\ncollector = 'tcp://homer.example'", "only over UDP"),
+        ("[trace.hep]\ncollector = 'homer.example'\npassword = ''", "trace.hep.password: use 1 to 255 bytes"),
+    ];
+    for (text, why) in mistakes {
+        let problems = Config::parse(text, "gw.toml".as_ref()).unwrap_err().to_string();
+        assert!(problems.contains(why), "{problems}");
+    }
+    let config =
+        Config::parse("[trace.hep]\ncollector = 'homer.example'\npassword = 'hush'", "gw.toml".as_ref()).unwrap();
+    assert!(!format!("{config:?}").contains("hush"));
+    assert_eq!(config.trace.hep.unwrap().collector.to_string(), "homer.example:9060");
 }
 
 #[test]

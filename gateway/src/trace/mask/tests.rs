@@ -84,7 +84,8 @@ fn an_invoke_id_is_no_operation_code() {
 #[test]
 fn a_body_is_masked_in_every_encoding_even_if_the_message_is_broken() {
     let (plain, zeroed) = (octets(FACILITY), octets(&FACILITY.replace(&KEY[..24], &"0".repeat(24))));
-    let encodings: [fn(&[u8]) -> Vec<u8>; 5] = [
+    type Encoding = fn(&[u8]) -> Vec<u8>;
+    let encodings: [Encoding; 5] = [
         |octets| octets.to_vec(),
         |octets| hex::encode_upper(octets).into(),
         |octets| octets.iter().map(|octet| format!("{octet:02x}\r\n")).collect::<String>().into(),
