@@ -116,8 +116,8 @@ pub fn run(Args { file, json, command }: Args) -> anyhow::Result<ExitCode> {
             let reply = client.request("GET", &path, None)?;
             print(&reply, inbox)?;
             // Only what was shown, and only once it has been.
-            if let Some(last) = items(&reply).last().filter(|_| take) {
-                client.request("DELETE", &format!("{path}?through={}", last["id"]), None)?;
+            if take && !items(&reply).is_empty() {
+                client.request("DELETE", &format!("{path}?through={}", reply["through"]), None)?;
             }
         }
     }

@@ -37,6 +37,11 @@ impl Shared {
             database,
         })
     }
+
+    /// The kind of the store's database, and whether it is up. `None` on a node without a store.
+    pub fn store_health(&self) -> Option<(&'static str, bool)> {
+        self.database.health()
+    }
 }
 
 /// Declares the mail of the services, and one shard's instance of each.
@@ -77,7 +82,26 @@ pub fn knows(number: &Number, env: &Env) -> bool {
 }
 
 /// Lets the services say where a call goes, before the routes do.
-pub fn locate(call: CallId, mut setup: Box<Setup>, from: &Arc<Trunk>, env: &mut Env) -> Step {
+pub fn locate(call: CallId, setup: Box<Setup>, from: &Arc<Trunk>, env: &mut Env) -> Step {
+    let Some(store) = env.node.services.database.shared().filter(|_| may_be_for_user(&setup, env)) else {
+        return place(call, setup, from, env);
+    };
+    let (numbers, from) = (Vec::from_iter(setup.calling.number.into_iter().chain([setup.called])), from.clone());
+    // If the database is away, the call goes on by what was last known.
+    let confirmed = mobility::then(env.shard, env, move |_, env| match place(call, setup, &from, env) {
+        Step::Later => {}
+        step => env.post(call.shard(), engine::Mail::Resume(call, step)),
+    });
+    store.confirm(numbers, confirmed);
+    Step::Later
+}
+
+fn may_be_for_user(setup: &Setup, env: &Env) -> bool {
+    let concerns_users = if setup.is_call_independent() { !is_own(&setup.called, env) } else { finds_users(env) };
+    concerns_users && matches!(setup.destination, Destination::Routed)
+}
+
+fn place(call: CallId, mut setup: Box<Setup>, from: &Arc<Trunk>, env: &mut Env) -> Step {
     let unclaimed = matches!(setup.destination, Destination::Routed);
     if unclaimed && setup.is_call_independent() && (is_own(&setup.called, env) || sms::claims(&setup, env)) {
         setup.destination = Destination::Trunk(env.config.trunk(TrunkId::LOCAL).clone());

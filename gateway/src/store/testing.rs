@@ -1,10 +1,65 @@
 //! Stores for tests.
 
-use std::{path::Path, sync::mpsc};
+#[path = "../../tests/process/cluster/postgres.rs"]
+mod postgres;
+
+use std::{path::Path, sync::mpsc, time::Duration};
 
 use tempfile::TempDir;
 
-use super::{Done, Error, Settings, Store, Summary};
+pub use self::postgres::Postgres;
+use super::{Database, Done, Error, Server, Settings, Store, Summary};
+
+/// Where a store is, or will be, in either database.
+pub struct Site {
+    pub settings: Settings,
+    _directory: TempDir,
+}
+
+impl Site {
+    pub fn sqlite() -> Self {
+        let directory = tempfile::tempdir().unwrap();
+        Self { settings: Settings::in_directory(directory.path()), _directory: directory }
+    }
+
+    /// Drops what the server held.
+    pub fn postgres(postgres: &Postgres) -> Self {
+        postgres.sql("DROP SCHEMA IF EXISTS qsigd CASCADE");
+        let server = Server::parse(&postgres.socket_url()["postgres://".len()..], None, |file| file.into()).unwrap();
+        let mut site = Self::sqlite();
+        (site.settings.database, site.settings.timeout) = (Database::Postgres(server.into()), Duration::from_secs(60));
+        site
+    }
+
+    pub fn open(&self) -> Store {
+        Store::open(&self.settings, &Default::default()).unwrap()
+    }
+
+    pub fn import(&self, csv: &str) -> Result<Summary, Error> {
+        put(&self.settings, csv)
+    }
+}
+
+/// Makes tests of functions that take a [`Site`]: one for each on SQLite, and one for them all on PostgreSQL.
+macro_rules! on_each_database {
+    ($($case:ident),+ $(,)?) => {
+        mod on_sqlite {
+            $(#[test]
+            fn $case() {
+                super::$case(&$crate::store::testing::Site::sqlite());
+            })+
+        }
+
+        #[test]
+        #[ignore = "needs PostgreSQL"]
+        fn on_postgres() {
+            let postgres = $crate::store::testing::Postgres::start();
+            $(println!(stringify!($case));
+            $case(&$crate::store::testing::Site::postgres(&postgres));)+
+        }
+    };
+}
+pub(super) use on_each_database;
 
 pub fn temporary() -> (TempDir, Store) {
     let directory = tempfile::tempdir().unwrap();
@@ -18,8 +73,12 @@ pub fn open(directory: &Path) -> Store {
 
 /// Imports a users file into the store in `directory`, open or not.
 pub fn import(directory: &Path, csv: &str) -> Result<Summary, Error> {
+    put(&Settings::in_directory(directory), csv)
+}
+
+fn put(settings: &Settings, csv: &str) -> Result<Summary, Error> {
     let sheet = crate::users::csv::read(csv.as_bytes(), &mut |_, _| {}).map_err(Error::Refused)?;
-    Settings::in_directory(directory).provisioning()?.put(sheet.changes, &mut |_| {})
+    settings.provisioning()?.put(sheet.changes, &mut |_| {})
 }
 
 /// Makes a request. Its result arrives on the receiver.

@@ -1,6 +1,6 @@
 //! What every database must do.
 
-use std::{ops::ControlFlow, path::Path};
+use std::ops::ControlFlow;
 
 use qsigd_crypto::terminal::AlgorithmId;
 
@@ -28,25 +28,29 @@ pub fn user(store: &Store, text: &str) -> Option<User> {
     wait(|done| store.user(UserId::Number(number(text)), done)).unwrap()
 }
 
-fn stored(directory: &Path, selection: Selection) -> Vec<User> {
+pub fn knows(store: &Store, text: &str) -> bool {
+    wait(|done| store.confirm(vec![number(text)], done)).unwrap();
+    store.knows(&number(text))
+}
+
+pub fn stored(site: &Site, selection: Selection) -> Vec<User> {
     let mut users = Vec::new();
     let each = &mut |user, _| {
         users.push(user);
         ControlFlow::Continue(())
     };
-    Settings::in_directory(directory).provisioning().unwrap().users(selection, each).unwrap();
+    site.settings.provisioning().unwrap().users(selection, each).unwrap();
     users
 }
 
-fn remove(directory: &Path, numbers: &[&str]) -> Result<(), Error> {
+fn remove(site: &Site, numbers: &[&str]) -> Result<(), Error> {
     let numbers: Vec<_> = numbers.iter().map(|text| number(text)).collect();
-    Settings::in_directory(directory).provisioning()?.remove(&numbers)
+    site.settings.provisioning()?.remove(&numbers)
 }
 
-#[test]
-fn moves_apply_in_order_and_a_late_deregistration_erases_nothing() {
-    let (directory, store) = temporary();
-    import(directory.path(), "number,enabled,home\n1\n2,no\n3,,no").unwrap();
+fn moves_apply_in_order_and_a_late_deregistration_erases_nothing(site: &Site) {
+    let store = site.open();
+    site.import("number,enabled,home\n1\n2,no\n3,,no").unwrap();
     let results = [
         start(|done| store.set_location(number("1"), at("71"), done)),
         start(|done| store.set_location(number("1"), at("72"), done)),
@@ -60,55 +64,49 @@ fn moves_apply_in_order_and_a_late_deregistration_erases_nothing() {
         results.map(|result| result.recv().unwrap().unwrap()),
         [moved(None), moved(Some(at("71"))), Move::Elsewhere, Move::Barred, Move::UnknownUser, Move::UnknownUser]
     );
-    assert_eq!(stored(directory.path(), Selection::All)[0].location, Some(at("72")));
+    assert_eq!(stored(site, Selection::All)[0].location, Some(at("72")));
 
     drop(store);
-    let store = open(directory.path());
+    let store = site.open();
     assert_eq!(wait(|done| store.clear_location(number("1"), Some(number("72")), done)), Ok(moved(Some(at("72")))));
     drop(store);
-    assert_eq!(user(&open(directory.path()), "1").unwrap().location, None);
+    assert_eq!(user(&site.open(), "1").unwrap().location, None);
 }
 
-#[test]
-fn a_running_daemon_sees_each_change_as_soon_as_the_command_returns() {
-    let (directory, store) = temporary();
+fn a_running_daemon_sees_each_change_as_soon_as_the_command_returns(site: &Site) {
+    let store = site.open();
     let holder = |octet| wait(|done| store.user(alternative(octet), done)).unwrap().map(|user| user.number);
-    import(directory.path(), "number,alternative_id\n1,0a\n2,0b").unwrap();
+    site.import("number,alternative_id\n1,0a\n2,0b").unwrap();
     wait(|done| store.set_location(number("1"), at("71"), done)).unwrap();
 
-    import(directory.path(), "number,alternative_id\n1,0b\n2,0a").unwrap();
+    site.import("number,alternative_id\n1,0b\n2,0a").unwrap();
     assert_eq!([holder(10), holder(11)], [Some(number("2")), Some(number("1"))]);
     assert_eq!(user(&store, "1").unwrap().location, Some(at("71")));
 
-    remove(directory.path(), &["1"]).unwrap();
-    assert_eq!((store.knows(&number("1")), holder(11)), (false, None));
-    import(directory.path(), "number\n1").unwrap();
+    remove(site, &["1"]).unwrap();
+    assert_eq!((knows(&store, "1"), holder(11)), (false, None));
+    site.import("number\n1").unwrap();
     assert_eq!(user(&store, "1"), Some(User::new(number("1"))));
-    assert_eq!(stored(directory.path(), Selection::All)[0], User::new(number("1")));
+    assert_eq!(stored(site, Selection::All)[0], User::new(number("1")));
 }
 
-#[test]
-fn changes_are_all_or_nothing() {
-    let directory = tempfile::tempdir().unwrap();
-    import(directory.path(), "number,alternative_id\n1,0a").unwrap();
-    let before = stored(directory.path(), Selection::All);
+fn changes_are_all_or_nothing(site: &Site) {
+    site.import("number,alternative_id\n1,0a").unwrap();
+    let before = stored(site, Selection::All);
 
     let file = format!("number,alternative_id,algorithm,key\n5\n2,0a\n3,,milenage,{KEY}\n5\n");
     assert_eq!(
-        import(directory.path(), &file).unwrap_err().to_string(),
+        site.import(&file).unwrap_err().to_string(),
         "row 3: alternative_id 0a also belongs to user 1\n\
          row 4: gsm-milenage needs an opc as well as the key\n\
          row 5: number 5 is also in row 2"
     );
-    assert_eq!(remove(directory.path(), &["1", "9"]).unwrap_err().to_string(), "there is no user 9");
-    assert_eq!(stored(directory.path(), Selection::All), before);
+    assert_eq!(remove(site, &["1", "9"]).unwrap_err().to_string(), "there is no user 9");
+    assert_eq!(stored(site, Selection::All), before);
 }
 
-#[test]
-fn an_absent_column_keeps_its_value_and_an_empty_cell_clears_it() {
-    let directory = tempfile::tempdir().unwrap();
-    let put =
-        |file: &str| (import(directory.path(), file).unwrap(), stored(directory.path(), Selection::All).remove(0));
+fn an_absent_column_keeps_its_value_and_an_empty_cell_clears_it(site: &Site) {
+    let put = |file: &str| (site.import(file).unwrap(), stored(site, Selection::All).remove(0));
     let (_, first) = put(&format!("number,rr_class,key,opc,password\n1,5,{KEY},{KEY},pw"));
 
     let (summary, same) = put("number,algorithm\n1,gsm-milenage\n2,gsm-milenage");
@@ -118,20 +116,17 @@ fn an_absent_column_keeps_its_value_and_an_empty_cell_clears_it() {
     assert_eq!((summary.changed, cleared), (1, User { rr_class: None, credentials: None, ..first }));
 }
 
-#[test]
-fn pages_follow_one_another() {
-    let directory = tempfile::tempdir().unwrap();
-    import(directory.path(), "number\n3\n+4\n1\n2").unwrap();
+fn pages_follow_one_another(site: &Site) {
+    site.import("number\n3\n+4\n1\n2").unwrap();
     let page = |after| {
-        let users = stored(directory.path(), Selection::Page { after: number(after), limit: 3 });
+        let users = stored(site, Selection::Page { after: number(after), limit: 3 });
         users.iter().map(|user| user.number.to_string()).collect::<Vec<_>>()
     };
     assert_eq!([page(""), page("2"), page("3")], [vec!["+4", "1", "2"], vec!["3"], vec![]]);
 }
 
-#[test]
-fn a_challenge_is_spent_once_even_if_it_is_imported_again() {
-    let (directory, store) = temporary();
+fn a_challenge_is_spent_once_even_if_it_is_imported_again(site: &Site) {
+    let store = site.open();
     let file = "number,algorithm,challenges\n1,dect,03:13 01:11:21:31 02:12";
     let spend = |store: &Store, count| {
         let user = user(store, "1").unwrap();
@@ -139,19 +134,18 @@ fn a_challenge_is_spent_once_even_if_it_is_imported_again() {
         assert_eq!(algorithm.id(), AlgorithmId(1));
         Some(std::iter::from_fn(|| Some(algorithm.challenge([0; 16])?.response.as_bytes()[0])).collect::<Vec<_>>())
     };
-    import(directory.path(), file).unwrap();
+    site.import(file).unwrap();
     assert_eq!(spend(&store, 2), Some(vec![0x13, 0x11]));
 
     drop(store);
-    remove(directory.path(), &["1"]).unwrap();
-    import(directory.path(), file).unwrap();
-    let store = open(directory.path());
+    remove(site, &["1"]).unwrap();
+    site.import(file).unwrap();
+    let store = site.open();
     assert_eq!([spend(&store, 2), spend(&store, 2)], [Some(vec![0x12]), None]);
 }
 
-#[test]
-fn a_visitor_is_found_by_either_id_after_a_restart_and_expires() {
-    let (directory, store) = temporary();
+fn a_visitor_is_found_by_either_id_after_a_restart_and_expires(site: &Site) {
+    let store = site.open();
     let binding = Binding { contact: "sip:1@a".into(), expires: 50, ..Binding::default() };
     let visit =
         Visit { alternative_id: AlternativeId::new(&[10]), bindings: vec![binding], ..Visit::new(number("1"), 5) };
@@ -160,7 +154,7 @@ fn a_visitor_is_found_by_either_id_after_a_restart_and_expires() {
     start(|done| store.edit_visit(number("1"), Box::new(|visit| visit.as_mut().unwrap().rr_class = Some(3)), done));
 
     drop(store);
-    let store = open(directory.path());
+    let store = site.open();
     let found = || wait(|done| store.visit(alternative(10), done)).unwrap();
     assert_eq!(found().as_deref(), Some(&Visit { rr_class: Some(3), ..visit }));
     assert_eq!(
@@ -169,5 +163,24 @@ fn a_visitor_is_found_by_either_id_after_a_restart_and_expires() {
     );
 
     wait(|done| store.edit_visit(number("1"), Box::new(|visit| *visit = None), done)).unwrap();
-    assert_eq!((found(), store.knows(&number("1"))), (None, false));
+    assert_eq!((found(), knows(&store, "1")), (None, false));
+}
+
+fn a_large_import_is_whole_and_in_order(site: &Site) {
+    let file = (10_000..14_100).fold("number,alternative_id".to_owned(), |file, n| format!("{file}\n{n},{n:04x}"));
+    let refusal = site.import(&format!("{file}\n99999,2710")).unwrap_err();
+    assert_eq!(refusal.to_string(), "row 4102: alternative_id 2710 also belongs to user 10000");
+    assert_eq!(site.import(&file).unwrap().added, 4100);
+    assert!(stored(site, Selection::All).iter().map(|user| user.number.as_str().parse()).eq((10_000..14_100).map(Ok)));
+}
+
+on_each_database! {
+    moves_apply_in_order_and_a_late_deregistration_erases_nothing,
+    a_running_daemon_sees_each_change_as_soon_as_the_command_returns,
+    changes_are_all_or_nothing,
+    an_absent_column_keeps_its_value_and_an_empty_cell_clears_it,
+    pages_follow_one_another,
+    a_challenge_is_spent_once_even_if_it_is_imported_again,
+    a_visitor_is_found_by_either_id_after_a_restart_and_expires,
+    a_large_import_is_whole_and_in_order,
 }

@@ -7,7 +7,7 @@ use qsigd_crypto::terminal::{Algorithm, Unit};
 use super::{Done, Error};
 use crate::{
     number::Number,
-    users::{Change, Location, User, UserId, Visit},
+    users::{Binding, Change, Location, User, UserId, Visit},
 };
 
 /// What became of a change of location.
@@ -23,14 +23,57 @@ pub enum Move {
     Elsewhere,
 }
 
+impl Move {
+    /// Whether a user of this Home who is at `previous` may go `to` another place, or to none.
+    pub(super) fn judge(
+        enabled: bool,
+        previous: Option<Location>,
+        to: Option<Location>,
+        only_from: Option<Number>,
+    ) -> Self {
+        match previous.zip(only_from) {
+            _ if to.is_some() && !enabled => Self::Barred,
+            Some((previous, from)) if previous.visitor != from => Self::Elsewhere,
+            _ => Self::Done { previous },
+        }
+    }
+}
+
+/// What a node is about to tell a visitor's Home. No two nodes may be at these at once, or the locDeReg could overtake
+/// the locUpdate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intent {
+    Renew,
+    Expire,
+}
+
+/// How long an [`Intent`] holds if its node does not carry it out.
+pub const INTENT_SECONDS: u64 = 60;
+
+pub(super) fn read_bindings(visitor: Number, stored: &str) -> Result<Vec<Binding>, Error> {
+    serde_json::from_str(stored)
+        .map_err(|error| Error::failed(format_args!("the bindings of visitor {visitor}: {error}")))
+}
+
 /// Changes a visitor's entry, makes one, or removes it by leaving `None`.
 pub type Edit = Box<dyn FnOnce(&mut Option<Visit>) + Send>;
 
 /// Writes take effect in the order of submission, and complete once they are durable. A read sees every write that
 /// has completed, and none that could still fail.
 pub trait Users: Send + Sync {
-    /// False only if `number` is neither a user of this Home nor a visitor, which spares most calls a request.
+    /// Whether `number` is a user or a visitor, which spares most calls a request. Where other nodes write to the
+    /// database this may lag, so [`confirm`](Self::confirm) first.
     fn knows(&self, number: &Number) -> bool;
+
+    /// Brings [`knows`](Self::knows) up to date for these numbers. Completions come in the order of submission.
+    fn confirm(&self, _numbers: Vec<Number>, done: Done<()>) {
+        done(Ok(()));
+    }
+
+    /// Fails while the database is known to be away.
+    fn health(&self) -> Result<(), Error> {
+        Ok(())
+    }
 
     /// A user of this Home.
     fn user(&self, id: UserId, done: Done<Option<User>>);
@@ -53,6 +96,11 @@ pub trait Users: Send + Sync {
 
     /// Up to `limit` visitors whose last binding had run out by `now`, the longest overdue first.
     fn expired_visits(&self, now: u64, limit: usize, done: Done<Vec<Number>>);
+
+    /// False if another node's intent stands in the way, or if a visitor who is to expire has been renewed.
+    fn announce(&self, _number: Number, _intent: Intent, _now: u64, done: Done<bool>) {
+        done(Ok(true));
+    }
 
     /// What authenticates `user`, good for `count` challenges if that many are left. `None` if nothing does.
     fn algorithm(&self, user: &User, count: usize, done: Done<Option<Box<dyn Algorithm>>>) {

@@ -39,7 +39,7 @@ pub fn api() -> Router<Arc<Node>> {
         .route("/users/{number}", get(show).put(put).delete(remove))
 }
 
-enum Failure {
+pub enum Failure {
     Plain(StatusCode, String),
     Rows(Problems),
 }
@@ -84,9 +84,10 @@ fn internal(why: impl ToString) -> Failure {
 /// Runs `work` on a thread where it may block.
 async fn with_store(node: &Node, work: impl FnOnce(&mut dyn Provisioning) -> Reply + Send + 'static) -> Reply {
     let database = &node.services.database;
-    if database.store.get().is_none() {
+    let Some(store) = database.store.get() else {
         return Err(Failure::Plain(StatusCode::NOT_FOUND, "this node keeps no users; see mobility.roles".into()));
-    }
+    };
+    store.health()?;
     let permit = database.operators.clone().acquire_owned().await.map_err(internal)?;
     let settings = database.settings.clone();
     let work = move || {
@@ -155,7 +156,7 @@ fn write(store: &mut dyn Provisioning, change: Change) -> Reply {
 }
 
 /// An object with the fields of the users file. `null` clears one.
-fn read_change(body: &[u8], number: Option<Number>) -> Result<Change, Failure> {
+pub fn read_change(body: &[u8], number: Option<Number>) -> Result<Change, Failure> {
     // Not the parser's own message, which may quote a secret.
     let object: Map<String, Value> = serde_json::from_str(&crate::text::decode(body)).map_err(|error| {
         bad_request(format_args!("expected a JSON object (line {}); CSV goes to /api/v1/users/import", error.line()))

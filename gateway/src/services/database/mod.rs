@@ -7,11 +7,11 @@ use std::sync::{Arc, OnceLock};
 use anyhow::Context;
 use tokio::sync::Semaphore;
 
-pub use self::api::api;
+pub use self::api::{api, read_change};
 use crate::{
     config::Config,
     metrics::Metrics,
-    store::{Settings, Store},
+    store::{self, Settings, Store},
 };
 
 pub struct Database {
@@ -30,6 +30,19 @@ impl Database {
             store: OnceLock::new(),
             operators: Arc::new(Semaphore::new(4)),
         })
+    }
+
+    pub fn health(&self) -> Option<(&'static str, bool)> {
+        let kind = match self.settings.database {
+            store::Database::Sqlite(_) => "sqlite",
+            store::Database::Postgres(_) => "postgres",
+        };
+        Some((kind, self.store.get()?.health().is_ok()))
+    }
+
+    /// The store, if it is open and other nodes may write to it.
+    pub fn shared(&self) -> Option<&Store> {
+        self.store.get().filter(|_| self.settings.is_shared())
     }
 
     /// The store, which the first service to ask for it opens. A node without such a service leaves the disk alone.

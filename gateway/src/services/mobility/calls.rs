@@ -29,6 +29,10 @@ pub fn knows(number: &Number, env: &Env) -> bool {
     finds_users(env) && store(env).is_some_and(|store| store.knows(number))
 }
 
+fn may_know(id: &UserId, env: &Env) -> bool {
+    !matches!(id, UserId::Number(number) if !knows(number, env))
+}
+
 /// Whether a number that no route matches could still be a user's.
 pub fn finds_users(env: &Env) -> bool {
     env.config.mobility.is_home() || env.config.mobility.is_visitor()
@@ -44,7 +48,7 @@ pub struct Known {
 impl Known {
     /// `next` runs on this shard, and gets `None` if the store has failed.
     pub fn look_up(id: Option<UserId>, env: &mut Env, next: impl FnOnce(Option<Self>, &mut Env) + Send + 'static) {
-        let id = id.filter(|id| !matches!(id, UserId::Number(number) if !knows(number, env)));
+        let id = id.filter(|id| may_know(id, env) || env.config.store.is_shared());
         let (Some(id), Some(store)) = (id, store(env)) else { return next(Some(Self::default()), env) };
         let (home, visitor) = (env.config.mobility.is_home(), env.config.mobility.is_visitor());
         let (done, again) = (then(env.shard, env, next), store.clone());
@@ -91,7 +95,7 @@ pub fn locate(call: CallId, mut setup: Box<Setup>, from: &Arc<Trunk>, env: &mut 
     let search = Search { call, from: from.clone(), setup };
     match search.setup.is_call_independent() {
         true => search.look_up(|setup| Some(UserId::Number(setup.called)), env, Search::connect),
-        false => search.look_up(|setup| setup.calling.number.map(UserId::Number), env, Search::screen_caller),
+        false => search.find_caller(env),
     }
     Step::Later
 }
@@ -109,10 +113,28 @@ struct Search {
 
 impl Search {
     fn look_up(self, id: impl FnOnce(&Setup) -> Option<UserId>, env: &mut Env, next: fn(Self, Known, &mut Env)) {
-        Known::look_up(id(&self.setup), env, move |known, env| match known {
+        let id = id(&self.setup);
+        Known::look_up(id, env, move |known, env| match known {
             Some(known) => next(self, known, env),
-            None => self.refuse(CauseValue::TEMPORARY_FAILURE, env),
+            None if id.is_some_and(|id| may_know(&id, env)) => self.refuse(CauseValue::TEMPORARY_FAILURE, env),
+            None => next(self, Known::default(), env),
         });
+    }
+
+    /// If the store fails, a user's own call goes on unless it could be one that their class bars.
+    fn find_caller(self, env: &mut Env) {
+        let id = self.setup.calling.number.map(UserId::Number).filter(|id| may_know(id, env));
+        Known::look_up(id, env, move |known, env| match known {
+            None if self.depends_on_caller(env) => self.refuse(CauseValue::TEMPORARY_FAILURE, env),
+            known => self.screen_caller(known.unwrap_or_default(), env),
+        });
+    }
+
+    fn depends_on_caller(&self, env: &Env) -> bool {
+        let (called, config) = (self.setup.called, &env.config);
+        config.mobility.outgoing == Outgoing::Home
+            || called == config.node.number
+            || config.routes.find(&called, self.from.id).is_some_and(|route| !route.barred_classes.is_empty())
     }
 
     fn go(mut self, destination: Option<Destination>, env: &mut Env) {

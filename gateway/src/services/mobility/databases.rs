@@ -90,6 +90,8 @@ impl Databases {
     fn find_visit(&mut self, task: Handle, id: &ops::UserId, store: &Store, env: &Env) -> Option<()> {
         let id = convert::user_id(id)?;
         let follows_another = match id {
+            // Another node may have seen the earlier registration.
+            UserId::Number(_) if env.config.store.is_shared() => true,
             UserId::Number(number) => self.superseded.get_mut(&number, env.now).is_some(),
             // There is no telling before the number is known, and doubt costs only a question.
             UserId::Alternative(_) => true,

@@ -63,7 +63,7 @@ pub enum Mail {
 }
 
 /// A completion, for any thread, that goes on with `next` on `shard`.
-fn then<T: Send + 'static>(
+pub(super) fn then<T: Send + 'static>(
     shard: ShardId,
     env: &Env,
     next: impl FnOnce(T, &mut Env) + Send + 'static,

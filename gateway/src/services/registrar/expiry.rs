@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use super::{
     Found, Mail, Registrar,
-    flow::{on_shard_of, then},
+    flow::{Turn, on_shard_of, then},
 };
 use crate::{
     engine::{Env, ShardId},
     metrics::Metric,
     number::Number,
-    store::Error,
+    store::{Error, Intent},
     users::UserId,
 };
 
@@ -63,9 +63,19 @@ fn expire(number: Number, registrar: &mut Registrar, env: &mut Env) {
             if let (Some(turn), Ok(Some(visit))) = (turn, found)
                 && visit.expires() <= env.unix_seconds()
             {
-                registrar.leave(number, turn, env, |left, env| env.meters.add(&EXPIRED, &[], left.into()));
+                deregister(number, turn, registrar, env);
             }
         });
         registrar.store.visit(id, found);
     });
+}
+
+/// Unless another node has begun to, or is renewing the registration.
+fn deregister(number: Number, turn: Turn, registrar: &mut Registrar, env: &mut Env) {
+    let announced = then(env, move |registrar, may: Result<bool, Error>, env| {
+        if may == Ok(true) {
+            registrar.leave(number, turn, env, |left, env| env.meters.add(&EXPIRED, &[], left.into()));
+        }
+    });
+    registrar.store.announce(number, Intent::Expire, env.unix_seconds(), announced);
 }

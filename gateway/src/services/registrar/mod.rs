@@ -19,7 +19,7 @@ use qsigd_crypto::terminal::{AlgorithmId, Unit};
 use qsigd_qsig::facility::ErrorCode;
 use qsigd_sip::Message;
 
-pub use self::contacts::contact;
+pub use self::contacts::{contact, foreign_listener};
 use self::{
     authentication::{Authenticator, Claim},
     flow::{Step, on_shard_of},

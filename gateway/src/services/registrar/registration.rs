@@ -17,6 +17,7 @@ use crate::{
     metrics::Metric,
     number::Number,
     services::{mobility, sms},
+    store::{Error, INTENT_SECONDS, Intent},
     transport::Flow,
     users::{UserId, Visit},
 };
@@ -122,8 +123,22 @@ impl Registrar {
             self.bind(visit.number, request, turn, env);
         } else {
             // Even a refresh: the phone may have been elsewhere since, with that locDelete still on its way here.
-            self.ask_home(id, request.update.only_refreshes(&visit.bindings, now), request, turn, env);
+            self.renew(visit, request, turn, env);
         }
+    }
+
+    /// A registration that is near its end must not expire on another node meanwhile.
+    fn renew(&mut self, visit: &Visit, request: Request, turn: Turn, env: &mut Env) {
+        let (id, now) = (UserId::Number(visit.number), env.unix_seconds());
+        let refreshes = request.update.only_refreshes(&visit.bindings, now);
+        if !env.config.store.is_shared() || visit.expires() > now + INTENT_SECONDS {
+            return self.ask_home(id, refreshes, request, turn, env);
+        }
+        let announced = then(env, move |registrar, may: Result<bool, Error>, env| match may {
+            Ok(true) => registrar.ask_home(id, refreshes, request, turn, env),
+            _ => request.refuse(Refusal::unavailable(), env),
+        });
+        self.store.announce(visit.number, Intent::Renew, now, announced);
     }
 
     /// A phone that only `refreshes` stays registered while its Home is out of reach.

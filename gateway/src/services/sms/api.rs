@@ -169,9 +169,10 @@ async fn retry(Shared(node): Shared<Arc<Node>>, body: Result<Json<Recipient>, Js
 async fn read_mailbox(Shared(node): Shared<Arc<Node>>, Path(number): Path<String>) -> Reply {
     let user = mailbox_user(&node, &number)?;
     let mut letters = page(&node, Some(Queue::mailbox(&user)), 0, WHOLE_MAILBOX).await?.letters;
+    let through = letters.iter().map(|listed| listed.letter.id).max().unwrap_or(0);
     letters.sort_by_key(|listed| listed.place);
     let messages: Vec<_> = letters.chunk_by(|a, b| a.place == b.place).map(open).collect();
-    Ok(Json(json!({ "number": user.to_string(), "messages": messages })))
+    Ok(Json(json!({ "number": user.to_string(), "messages": messages, "through": through })))
 }
 
 #[derive(Deserialize)]
@@ -186,8 +187,8 @@ async fn empty_mailbox(
     query: Result<Query<Through>, QueryRejection>,
 ) -> Reply {
     let user = mailbox_user(&node, &number)?;
-    let place = query.map_err(|rejection| bad(rejection.body_text()))?.through.unwrap_or(MessageId::MAX);
-    let left = ask(&node, |done| super::empty_mailbox(&node, user, place, done)).await?;
+    let through = query.map_err(|rejection| bad(rejection.body_text()))?.through.unwrap_or(MessageId::MAX);
+    let left = ask(&node, |done| super::empty_mailbox(&node, user, through, done)).await?;
     Ok(Json(json!({ "left": left.map_err(unavailable)? })))
 }
 

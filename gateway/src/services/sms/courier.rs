@@ -1,7 +1,7 @@
 //! The Service Centre's deliveries: claims queues that are due, works through them, and settles them.
 
 use std::{
-    collections::VecDeque,
+    collections::{HashSet, VecDeque},
     mem::take,
     time::{Duration, Instant},
 };
@@ -14,7 +14,7 @@ use crate::{
     metrics::{Counter, Gauge, Metric},
     store::{
         Error,
-        messages::{Claim, Claimed, Letter, MessageId, Next, Round, Settlement, Source, Wait, Wake},
+        messages::{Claim, Claimed, LEASE, Letter, MessageId, Next, Queue, Round, Settlement, Source, Wait, Wake},
     },
 };
 
@@ -28,6 +28,10 @@ const BATCH_TIME: Duration = Duration::from_millis(100);
 const MAX_BATCH: u16 = 32;
 /// The longest time between rounds, which is how late an expiry can be.
 const TICK: Duration = Duration::from_secs(1);
+/// How often the leases of the claims in hand are renewed, in milliseconds.
+const RENEWAL: i64 = LEASE.as_millis() as i64 / 5;
+/// Time for every other node to have made a round.
+const OTHERS_TURN: Duration = Duration::from_secs(3);
 
 static WAITING: Metric =
     Metric { name: "qsigd_sms_waiting", help: "Short messages, parts and reports in the store.", labels: &[] };
@@ -53,7 +57,12 @@ pub struct Courier {
     busy: bool,
     /// Something has changed since the last round began.
     wanted: bool,
-    claims: usize,
+    /// By queue and token.
+    claims: HashSet<(Queue, i64)>,
+    /// When their leases were last renewed, in Unix milliseconds.
+    renewed: i64,
+    /// Leases have run out while the database was away, and their holders are to have the first word.
+    claims_nothing_until: Option<Instant>,
     alarm: Option<Alarm>,
     /// What waits, and the reports that were dropped.
     totals: Option<(Gauge, Counter)>,
@@ -62,7 +71,16 @@ pub struct Courier {
 impl Courier {
     /// A node that is about to stop claims nothing, so that all that it has delivered is recorded by then.
     fn room(&self, env: &Env) -> usize {
-        if env.node.is_draining() { 0 } else { (MAX_CLAIMS - self.claims).min(MAX_CLAIMS_A_ROUND) }
+        let holds_back = env.node.is_draining() || self.claims_nothing_until.is_some_and(|until| env.now < until);
+        if holds_back { 0 } else { (MAX_CLAIMS - self.claims.len()).min(MAX_CLAIMS_A_ROUND) }
+    }
+
+    fn renewals(&mut self, now: i64) -> Vec<(Queue, i64)> {
+        if (now - self.renewed).abs() < RENEWAL {
+            return Vec::new();
+        }
+        self.renewed = now;
+        self.claims.iter().cloned().collect()
     }
 }
 
@@ -80,6 +98,7 @@ impl Core {
     pub(super) fn recover(&mut self, env: &mut Env) {
         self.courier.busy = true;
         self.courier.totals = Some((env.node.metrics.gauge(&WAITING, &[]), env.node.metrics.counter(&DROPPED, &[])));
+        env.meters.add(&EXPIRED, &[], 0);
         self.store.recover(back(env, |core, recovered: Result<(), Error>, env| match recovered {
             Ok(()) => core.resume(env),
             Err(_) => _ = env.post_at(env.now + TICK, Mail::run(Core::recover)),
@@ -99,14 +118,14 @@ impl Core {
         if self.courier.busy {
             return;
         }
-        let terms = self.terms(env);
+        let (terms, links) = (self.terms(env), self.links(env));
         let courier = &mut self.courier;
         (courier.busy, courier.wanted) = (true, false);
         if let Some(alarm) = courier.alarm.take() {
             env.cancel(alarm);
         }
-        let wanted = courier.room(env);
-        let round = Round { wanted, token: env.unguessable() as i64, ..take(&mut courier.next) };
+        let (wanted, renewed) = (courier.room(env), courier.renewals(terms.now));
+        let round = Round { wanted, renewed, links, token: env.unguessable() as i64, ..take(&mut courier.next) };
         let copy = round.clone();
         self.store.round(terms, round, back(env, |core, outcome, env| core.end_round(copy, outcome, env)));
     }
@@ -121,6 +140,8 @@ impl Core {
             // What was delivered must be recorded in the end, or it would be delivered again.
             self.courier.next.settled.extend(round.settled);
             self.courier.next.woken.extend(round.woken);
+            self.courier.renewed = 0;
+            self.courier.claims_nothing_until = env.config.store.is_shared().then(|| env.now + OTHERS_TURN);
             env.post_at(env.now + TICK, Mail::run(Core::resume));
             return;
         };
@@ -129,7 +150,7 @@ impl Core {
             gauge.set(waiting);
             counter.absolute(reports_dropped);
         }
-        self.courier.claims += claims.len();
+        self.courier.claims.extend(claims.iter().map(|claim| (claim.queue.clone(), claim.token)));
         for claim in claims {
             env.post(env.shard, Mail::run(|core, env| core.begin(claim, env)));
         }
@@ -158,15 +179,24 @@ impl Core {
             _ => None,
         };
         let start = move |core: &mut Core, way, env: &mut Env| {
-            core.advance(
-                Box::new(Job { claim, messages, finished: Vec::new(), way, started: env.now, delivered: 0 }),
-                env,
-            );
+            let job = Job { claim, messages, finished: Vec::new(), way, started: env.now, delivered: 0 };
+            core.deliver_or_offer(job, env);
         };
         match account {
             Some(account) => start(self, account.map_or(Way::Unknown, Way::Account), env),
             None => self.find_way(to, !is_report, Box::new(start), env),
         }
+    }
+
+    /// A queue that only another node could deliver from is first left to the others. That counts as no attempt.
+    fn deliver_or_offer(&mut self, job: Job, env: &mut Env) {
+        let awaits = self.missing_link(&job.way, env);
+        if awaits.is_none() || job.claim.offered {
+            return self.advance(Box::new(job), env);
+        }
+        let until = unix_millis(env) + OTHERS_TURN.as_millis() as i64;
+        let wait = Wait { tried: Vec::new(), status: Status::NO_RESPONSE, until, patient: true, awaits };
+        self.settle(job, Next::Wait(wait), env);
     }
 
     fn advance(&mut self, mut job: Box<Job>, env: &mut Env) {
@@ -210,13 +240,14 @@ impl Core {
                 env.meters.count(&ATTEMPTS, &[kind, "deferred"]);
                 let tried = letters.iter().map(|letter| letter.id).collect();
                 let (until, patient) = (now + wait.as_millis() as i64, sent.answer != Answer::NoAnswer);
-                self.settle(*job, Next::Wait(Wait { tried, status, until, patient }), env);
+                let awaits = self.missing_link(&job.way, env);
+                self.settle(*job, Next::Wait(Wait { tried, status, until, patient, awaits }), env);
             }
         }
     }
 
     fn settle(&mut self, Job { claim, finished, .. }: Job, next: Next, env: &mut Env) {
-        self.courier.claims -= 1;
+        self.courier.claims.remove(&(claim.queue.clone(), claim.token));
         self.courier.next.settled.push(Settlement { queue: claim.queue, token: claim.token, finished, next });
         self.kick(env);
     }

@@ -1,6 +1,10 @@
 //! Sends one message along a way: reshapes it for what that carries, and sends the pieces in turn.
 
-use std::{collections::VecDeque, sync::Arc, time::Instant};
+use std::{
+    collections::VecDeque,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use qsigd_qsig::sms::{Answer, Content, Deliver, Error, FailureCause, Request};
 
@@ -12,11 +16,14 @@ use super::{
     way::Way,
 };
 use crate::{
-    config::sms::Account,
+    config::{Transport, sms::Account},
     engine::Env,
     smpp::{self, Parcel},
-    store::messages::{LEASE, MessageId},
+    store::messages::{Link, MessageId},
 };
+
+/// No piece of a message is begun later than this after the first.
+const ATTEMPT: Duration = Duration::from_secs(60);
 
 /// How sending ended.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +51,6 @@ enum Piece {
 
 struct Transfer {
     pieces: VecDeque<Piece>,
-    /// No piece is begun after this, so that the claim is settled within its lease.
     deadline: Instant,
     then: Then<Sent>,
 }
@@ -57,7 +63,7 @@ impl Core {
             Ok(pieces) => pieces,
             Err(answer) => return then(self, answer.into(), env),
         };
-        let deadline = env.now + LEASE / 2;
+        let deadline = env.now + ATTEMPT;
         let work = move |core: &mut Core, then, env: &mut Env| {
             core.send_next(Box::new(Transfer { pieces, deadline, then }), Answer::Accepted(None).into(), env);
         };
@@ -89,7 +95,7 @@ impl Core {
         let reference = id as u8;
         let pieces = match way {
             Way::Absent => return Err(AWAY),
-            Way::Unknown => return Err(Answer::NoAnswer),
+            Way::Unknown | Way::Elsewhere(_) => return Err(Answer::NoAnswer),
             Way::Mailbox => Ok(parts.into_iter().filter_map(into_deliver).map(Piece::Mailbox).collect()),
             Way::Account(account) => {
                 let receiver = self.receiver(account).ok_or(AWAY)?;
@@ -105,6 +111,31 @@ impl Core {
             }
         };
         pieces.map_err(|error| Answer::Refused(error.cause()))
+    }
+
+    /// What this node can deliver over, and another may not.
+    pub(super) fn links(&self, env: &Env) -> Vec<Link> {
+        if !env.config.store.is_shared() {
+            return Vec::new();
+        }
+        let bound =
+            self.receivers.keys().filter(|account| self.is_bound(account)).map(|account| Link::session(account));
+        let connected = env.config.listen.iter().filter(|own| own.transport != Transport::Udp);
+        bound.chain(connected.map(Link::listener)).collect()
+    }
+
+    /// What this node lacks for `way`, and another may have.
+    pub(super) fn missing_link(&self, way: &Way, env: &Env) -> Option<Link> {
+        match way {
+            _ if !env.config.store.is_shared() => None,
+            Way::Account(account) if !self.is_bound(&account.name) => Some(Link::session(&account.name)),
+            Way::Elsewhere(link) => Some(link.clone()),
+            _ => None,
+        }
+    }
+
+    fn is_bound(&self, account: &str) -> bool {
+        self.receivers.get(account).is_some_and(|sessions| sessions.iter().any(|session| !session.is_gone()))
     }
 
     /// An account's sessions take turns.

@@ -218,9 +218,9 @@ pub fn cancel(
     });
 }
 
-/// Takes the messages up to the one at `place` out of a mailbox, and says how many are left.
-pub fn empty_mailbox(node: &Node, user: Address, place: MessageId, done: store::Done<u16>) {
-    post(node, move |core, env| core.empty_mailbox(user, place, done, env));
+/// Takes the letters with ids up to `through` out of a mailbox, and says how many messages are left.
+pub fn empty_mailbox(node: &Node, user: Address, through: MessageId, done: store::Done<u16>) {
+    post(node, move |core, env| core.empty_mailbox(user, through, done, env));
 }
 
 /// An SMPP session has bound to take messages.

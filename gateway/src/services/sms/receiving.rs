@@ -49,6 +49,22 @@ impl Core {
         env: &mut Env,
     ) {
         let to = number(&deliver.destination);
+        let confirmed = move |core: &mut Core, known: Result<(), store::Error>, env: &mut Env| match known {
+            Ok(()) => core.take_delivery(deliver, centre, (trunk, called), then, env),
+            Err(error) => then(core, Answer::Refused(Refusal::from(error).cause()), env),
+        };
+        self.confirm([to], confirmed, env);
+    }
+
+    fn take_delivery(
+        &mut self,
+        deliver: Deliver,
+        centre: Option<Address>,
+        (trunk, called): (TrunkId, Number),
+        then: Then<Answer>,
+        env: &mut Env,
+    ) {
+        let to = number(&deliver.destination);
         // The Home may send for a visitor whom we have not stored yet, or who has left. The routes would misdeliver that.
         let for_visitor =
             env.config.mobility.is_visitor() && called == env.config.node.number && !self.serves(&to, env);
@@ -61,10 +77,11 @@ impl Core {
             _ if !env.config.sms.has(Role::ReceivingPinx) => {
                 then(core, Answer::Refused(FailureCause::INVALID_ADDRESS), env)
             }
+            // The node that the recipient is connected to will take it from the store.
+            way if core.missing_link(&way, env).is_some() => core.queue_delivered(deliver, then, env),
             // The next part comes only once this one is answered, so a whole text must be gathered in the store.
             Way::Sip(_) | Way::Account(_) if deliver.content.part().is_some() => {
-                let expires = env.unix_seconds() + env.config.sms.rules.default_validity.as_secs();
-                core.queue(letter(deliver, Source::Delivered, expires as i64), then, env);
+                core.queue_delivered(deliver, then, env)
             }
             way => {
                 let Deliver { originator, destination, time_stamp, content, .. } = &deliver;
@@ -162,13 +179,18 @@ impl Core {
     fn look_again(&mut self, user: Address, env: &mut Env) {
         let to = number(&user);
         let found = move |core: &mut Core, way, env: &mut Env| {
-            if matches!(way, Way::Sip(_) | Way::Qsig { .. }) {
+            if matches!(way, Way::Sip(_) | Way::Qsig { .. }) && core.serves(&to, env) {
                 core.alert_centres(&user, env);
             }
         };
-        if self.serves(&to, env) {
-            self.find_way(to, false, Box::new(found), env);
+        if env.config.store.is_shared() || self.serves(&to, env) {
+            self.confirm([to], move |core, _, env| core.find_way(to, false, Box::new(found), env), env);
         }
+    }
+
+    fn queue_delivered(&mut self, deliver: Deliver, then: Then<Answer>, env: &mut Env) {
+        let expires = env.unix_seconds() + env.config.sms.rules.default_validity.as_secs();
+        self.queue(letter(deliver, Source::Delivered, expires as i64), then, env);
     }
 
     /// Puts a letter in the store for the courier.
@@ -208,8 +230,8 @@ impl Core {
         self.store.submit_message(terms, letter(deliver, Source::Mailbox, NEVER), 0, stored);
     }
 
-    /// Takes the messages up to the one at `place` out of a mailbox.
-    pub(super) fn empty_mailbox(&mut self, user: Address, place: MessageId, done: store::Done<u16>, env: &mut Env) {
+    /// Takes the letters with ids up to `through` out of a mailbox.
+    pub(super) fn empty_mailbox(&mut self, user: Address, through: MessageId, done: store::Done<u16>, env: &mut Env) {
         let mailbox = Queue::mailbox(&user);
         let emptied = back(env, move |core, left: Result<u16, store::Error>, env| {
             if let Ok(count) = left {
@@ -218,13 +240,13 @@ impl Core {
             }
             done(left);
         });
-        self.store.empty_mailbox(mailbox, place, emptied);
+        self.store.empty_mailbox(mailbox, through, emptied);
     }
 
     /// A user who has registered may have missed an indication, or have another terminal now.
     pub(super) fn renew_lamp(&mut self, user: Address, env: &mut Env) {
         if env.config.sms.has_mailbox(&number(&user)) {
-            // No message has the place 0, so this only counts them.
+            // No message has the id 0, so this only counts them.
             let count = Mail::run(move |core, env| core.empty_mailbox(user, 0, Box::new(|_| {}), env));
             env.post_at(env.now + LAMP_DELAY, count);
         }

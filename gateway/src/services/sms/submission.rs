@@ -124,7 +124,13 @@ impl Core {
         } else if length(&submission.submit.content.text) > MAX_TEXT {
             then(self, Err(Refusal::TooLong), env);
         } else if env.config.sms.has(Role::ServiceCentre) {
-            self.take(submission, then, env);
+            let to = number(&submission.submit.destination);
+            let confirmed = move |core: &mut Core, known: Result<(), store::Error>, env: &mut Env| match known {
+                Ok(()) => core.take(submission, then, env),
+                Err(error) => then(core, Err(error.into()), env),
+            };
+            // The second is for `drop_false_plus`.
+            self.confirm([to, to.skip(1)], confirmed, env);
         } else {
             self.send_to_centre(submission, then, env);
         }
@@ -204,7 +210,8 @@ impl Core {
             then(core, answer, env);
             core.kick(env);
         });
-        self.store.command(terms, sender, command, effect, done);
+        // By the same way as a submit, so that it does not overtake its message.
+        self.confirm([], move |core, _, _| core.store.command(terms, sender, command, effect, done), env);
     }
 }
 

@@ -8,7 +8,7 @@ use crate::{
     engine::Env,
     number::Number,
     services::registrar,
-    store::Error,
+    store::{Error, messages::Link},
     users::{User, UserId, Visit},
 };
 
@@ -28,11 +28,26 @@ pub enum Way {
     },
     /// A user of ours who is registered nowhere.
     Absent,
+    /// A phone whose connection is to another node.
+    Elsewhere(Link),
     /// There is no way now, and no telling when there will be.
     Unknown,
 }
 
 impl Core {
+    /// Goes on once [`serves`](Self::serves) can be believed about `numbers`, in the order of asking.
+    pub(super) fn confirm<const N: usize>(
+        &mut self,
+        numbers: [Number; N],
+        then: impl FnOnce(&mut Core, Result<(), Error>, &mut Env) + Send + 'static,
+        env: &mut Env,
+    ) {
+        match env.config.store.is_shared() {
+            true => self.store.confirm(numbers.into(), back(env, then)),
+            false => then(self, Ok(()), env),
+        }
+    }
+
     /// Whether `number` is that of an account, a mailbox or a user here.
     pub(super) fn serves(&self, number: &Number, env: &Env) -> bool {
         let settings = &env.config.sms;
@@ -49,7 +64,9 @@ impl Core {
         let way = match settings.account_for(&number) {
             Some(account) => Way::Account(account.clone()),
             None if to_mailbox && settings.has_mailbox(&number) => Way::Mailbox,
-            None if self.store.knows(&number) => return self.find_user(number, then, env),
+            None if env.config.store.is_shared() || self.store.knows(&number) => {
+                return self.find_user(number, then, env);
+            }
             None => by_route(number, env),
         };
         then(self, way, env);
@@ -74,20 +91,26 @@ impl Core {
     /// `otherwise` is the way if the user is no visitor here.
     fn find_visitor(&mut self, number: Number, otherwise: Way, then: Then<Way>, env: &mut Env) {
         let found = back(env, move |core, visit: Result<Option<Arc<Visit>>, Error>, env| {
-            let contact = |visit: Arc<Visit>| registrar::contact(&visit, &env.config, env.unix_seconds());
-            let way = match visit.map(|visit| visit.map(contact)) {
-                Ok(Some(Some(contact))) => {
-                    let trunk = contact.trunk.clone();
-                    Way::Sip(Arc::new(Target { trunk, contact: Some(contact), called: number, fallback: None }))
-                }
+            let way = match visit {
+                Ok(Some(visit)) => to_visitor(&visit, env),
                 Ok(None) => otherwise,
-                // A visitor without a contact is just arriving, or just leaving.
-                Ok(Some(None)) | Err(_) => Way::Unknown,
+                Err(_) => Way::Unknown,
             };
             then(core, way, env);
         });
         self.store.visit(UserId::Number(number), found);
     }
+}
+
+fn to_visitor(visit: &Visit, env: &Env) -> Way {
+    let (config, now) = (&env.config, env.unix_seconds());
+    if let Some(contact) = registrar::contact(visit, config, now) {
+        let trunk = contact.trunk.clone();
+        return Way::Sip(Arc::new(Target { trunk, contact: Some(contact), called: visit.number, fallback: None }));
+    }
+    // Otherwise a visitor without a contact is just arriving, or just leaving.
+    registrar::foreign_listener(visit, config, now)
+        .map_or(Way::Unknown, |theirs| Way::Elsewhere(Link::listener(theirs)))
 }
 
 /// The first trunk of the route decides between QSIG and SIP.

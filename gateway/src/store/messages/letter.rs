@@ -101,12 +101,33 @@ impl Letter {
         if self.outcome.is_some() { format!("reports/{payer}") } else { payer }
     }
 
+    /// Whose quota the reports on this message are under.
+    pub(super) fn payer_of_reports(&self) -> String {
+        format!("reports/{}", self.payer())
+    }
+
     pub(super) fn into_report(mut self, status: Status, from_command: bool, terms: &Terms) -> Self {
         self.outcome = Some(Outcome { about: self.id, status, at: terms.clock, from_command });
         self.held.submit.content.text = Text::default();
         self.held.submit.validity = None;
         self.held.expires = (terms.now / 1000).saturating_add_unsigned(terms.report_validity.as_secs());
         Self { id: 0, name: None, priority: false, ..self }
+    }
+}
+
+/// A way to recipients that one node may have and another lack.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Link(pub(super) String);
+
+impl Link {
+    /// An SMPP session that takes an account's messages.
+    pub fn session(account: &str) -> Self {
+        Self(format!("account/{account}"))
+    }
+
+    /// The connections that phones have made to an entry of `sip.listen`.
+    pub fn listener(endpoint: impl Display) -> Self {
+        Self(format!("listener/{endpoint}"))
     }
 }
 

@@ -1,11 +1,14 @@
 //! Waiting short messages. The database is their only home: a node holds just those that it is delivering.
 //!
 //! Messages wait in queues, one for each recipient. A node *claims* a queue that is due, delivers from its head, and
-//! *settles* the claim. Nobody else can claim the queue until then, or until the claim's lease has run out.
+//! *settles* the claim. Nobody else can claim the queue until then, or until the claim's lease has run out, which
+//! its holder prevents by renewing it.
 
-mod format;
+pub mod format;
+mod ledger;
 mod letter;
-mod sqlite;
+mod requests;
+mod tables;
 #[cfg(test)]
 mod tests;
 
@@ -13,12 +16,15 @@ use std::time::Duration;
 
 use qsigd_qsig::sms::{Address, Command, Status, Time, roles::Effect};
 
-pub use self::letter::{Letter, MessageId, Outcome, Queue, Source};
-pub(super) use self::sqlite::MIGRATIONS;
+pub use self::letter::{Letter, Link, MessageId, Outcome, Queue, Source};
+pub(super) use self::{
+    ledger::Ledger,
+    tables::{Asked, EachRow, Keeper, Param, Row, Tables},
+};
 use super::Done;
 
-/// How long a claim holds if it is not settled.
-pub const LEASE: Duration = Duration::from_secs(120);
+/// How long a claim holds if it is neither settled nor renewed.
+pub const LEASE: Duration = Duration::from_secs(10);
 
 /// The time of a request, and the limits that it is made under.
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +59,8 @@ pub struct Claim {
     pub token: i64,
     /// When the present run of failures began.
     pub failing_since: Option<i64>,
+    /// It has been waiting for a node with some link.
+    pub offered: bool,
     /// From the head, in order. Each is one message: a letter, or the parts of a concatenated one.
     pub messages: Vec<Vec<Letter>>,
     /// More wait behind these.
@@ -82,17 +90,23 @@ pub struct Wait {
     pub until: i64,
     /// The recipient is known not to be ready, so a new message does not cause a new attempt.
     pub patient: bool,
+    /// What this node lacked. A node that has it claims the queue without waiting.
+    pub awaits: Option<Link>,
 }
 
 /// What a node tells the store and asks of it, in one request however busy it is.
 #[derive(Clone, Debug, Default)]
 pub struct Round {
     pub settled: Vec<Settlement>,
+    /// Claims that are still being worked through, by queue and token.
+    pub renewed: Vec<(Queue, i64)>,
     /// Queues to try at once. One that is claimed is tried again as soon as it is settled.
     pub woken: Vec<Wake>,
     /// How many queues to claim at most, and a random number that marks those claims.
     pub wanted: usize,
     pub token: i64,
+    /// What this node has.
+    pub links: Vec<Link>,
 }
 
 #[derive(Clone, Debug)]
@@ -147,7 +161,7 @@ pub trait Messages: Send + Sync {
     /// Puts a letter in its queue, not to be delivered before `not_before`, in place of any that it replaces.
     fn submit_message(&self, terms: Terms, letter: Letter, not_before: i64, done: Done<Submitted>);
 
-    /// Settles, wakes, expires and claims, in that order.
+    /// Settles, renews, wakes, expires and claims, in that order.
     fn round(&self, terms: Terms, round: Round, done: Done<Claimed>);
 
     /// Carries out a command of `sender`. False if its message is not there.
@@ -161,6 +175,6 @@ pub trait Messages: Send + Sync {
     /// Up to `limit` letters after `after`, of one queue or of all.
     fn list_messages(&self, queue: Option<Queue>, after: MessageId, limit: usize, done: Done<Page>);
 
-    /// Takes the messages up to the one at `place` out of a mailbox, and says how many are left.
-    fn empty_mailbox(&self, mailbox: Queue, place: MessageId, done: Done<u16>);
+    /// Takes the letters with ids up to `through` out of a mailbox, and says how many messages are left.
+    fn empty_mailbox(&self, mailbox: Queue, through: MessageId, done: Done<u16>);
 }

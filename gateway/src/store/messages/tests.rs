@@ -1,15 +1,14 @@
-//! Only the [`Messages`] trait is used, so these hold for any database.
+//! What every database must do with messages.
 
 use qsigd_qsig::sms::{
     CommandType, Content, Header, ProtocolId, Submit,
     roles::{ReportConditions, ServiceCentre},
 };
-use tempfile::TempDir;
 
 use super::*;
 use crate::store::{
     Store,
-    testing::{open, temporary, wait},
+    testing::{Site, on_each_database, wait},
 };
 
 const START: i64 = 1_936_643_666_000;
@@ -17,15 +16,24 @@ const START: i64 = 1_936_643_666_000;
 struct Centre {
     store: Store,
     terms: Terms,
-    directory: TempDir,
 }
 
 impl Centre {
-    fn new() -> Self {
-        let (directory, store) = temporary();
+    fn new(site: &Site) -> Self {
+        let store = site.open();
         let (gather, report_validity) = (Duration::from_secs(30), Duration::from_hours(24 * 30));
         let clock = Time::from_unix(START / 1000, 0);
-        Self { store, terms: Terms { now: START, clock, total: 100, each: 100, gather, report_validity }, directory }
+        Self { store, terms: Terms { now: START, clock, total: 100, each: 100, gather, report_validity } }
+    }
+
+    /// Where there may be other nodes, a claim of the last run cannot be told from theirs, and must run out.
+    fn restart(self, site: &Site) -> Self {
+        let Self { store, mut terms } = self;
+        drop(store);
+        let store = site.open();
+        wait(|done| store.recover(done)).unwrap();
+        terms.now += if site.settings.is_shared() { LEASE.as_millis() as i64 } else { 0 };
+        Self { store, terms }
     }
 
     fn letter(&self, from: &str, to: &str, content: impl Into<Content>, edit: impl FnOnce(&mut Submit)) -> Letter {
@@ -43,7 +51,11 @@ impl Centre {
     }
 
     fn round(&self, settled: Vec<Settlement>, woken: Vec<Wake>) -> Vec<Claim> {
-        let round = Round { settled, woken, wanted: 10, token: self.terms.now };
+        self.ask(Round { settled, woken, ..Round::default() })
+    }
+
+    fn ask(&self, round: Round) -> Vec<Claim> {
+        let round = Round { wanted: 10, token: self.terms.now, ..round };
         wait(|done| self.store.round(self.terms, round, done)).unwrap().claims
     }
 
@@ -69,7 +81,7 @@ impl Centre {
 
     fn failed(&self, claim: &Claim, patient: bool) -> Settlement {
         let tried = claim.messages[0].iter().map(|letter| letter.id).collect();
-        let wait = Wait { tried, status: Status::BUSY, until: self.terms.now + 5000, patient };
+        let wait = Wait { tried, status: Status::BUSY, until: self.terms.now + 5000, patient, awaits: None };
         Settlement { finished: Vec::new(), next: Next::Wait(wait), ..delivered(claim) }
     }
 
@@ -109,7 +121,7 @@ fn part(reference: u8, sequence: u8, text: &str) -> Content {
 
 #[test]
 fn the_stored_form_does_not_change() {
-    let mut letter = Centre::new().letter("+44", "2", part(7, 1, "é"), |submit| submit.reference = 9);
+    let mut letter = Centre::new(&Site::sqlite()).letter("+44", "2", part(7, 1, "é"), |submit| submit.reference = 9);
     (letter.source, letter.name, letter.priority) = (Source::Account("a".into()), Some("N".into()), true);
     let octets = format::encode(&letter).unwrap();
     let fields = "0124020900ff01 0161 014e 0101023434 00000132 0f32303331303531353230333432365a 050003070201 05";
@@ -118,9 +130,8 @@ fn the_stored_form_does_not_change() {
     assert_eq!(format::decode(0, 0, ReportConditions::NONE, &octets[..20]), None);
 }
 
-#[test]
-fn messages_leave_in_order_and_reports_follow() {
-    let centre = Centre::new();
+fn messages_leave_in_order_and_reports_follow(site: &Site) {
+    let centre = Centre::new(site);
     centre.send("one", reported(1));
     for text in ["two", "three", "four"] {
         centre.send(text, plain);
@@ -129,9 +140,8 @@ fn messages_leave_in_order_and_reports_follow() {
     assert_eq!(centre.waiting(), 0);
 }
 
-#[test]
-fn a_queue_has_one_holder_until_its_lease_ends() {
-    let mut centre = Centre::new();
+fn a_queue_has_one_holder_until_its_lease_ends(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send("one", plain);
     let first = centre.claim().remove(0);
     centre.send("two", plain);
@@ -143,36 +153,30 @@ fn a_queue_has_one_holder_until_its_lease_ends() {
     assert_eq!(describe(&centre.round(vec![delivered(&second)], Vec::new())[0]), ["two"]);
 }
 
-#[test]
-fn a_restart_voids_claims_and_keeps_counting() {
-    let centre = Centre::new();
+fn a_restart_voids_claims_and_keeps_counting(site: &Site) {
+    let centre = Centre::new(site);
     centre.send("one", plain);
     centre.drain();
     centre.send("two", plain);
     assert_eq!(centre.claim().len(), 1);
-    let Centre { store, terms, directory } = centre;
-    drop(store);
-    let centre = Centre { store: open(directory.path()), terms, directory };
-    wait(|done| centre.store.recover(done)).unwrap();
+    let centre = centre.restart(site);
     assert_eq!(centre.drain(), ["two"]);
     assert_eq!(centre.send("three", plain), Submitted::Stored(3));
 }
 
-#[test]
-fn a_restart_begins_again_with_one_message() {
-    let centre = Centre::new();
+fn a_restart_begins_again_with_one_message(site: &Site) {
+    let centre = Centre::new(site);
     for text in ["one", "two", "three"] {
         centre.send(text, plain);
     }
     let first = centre.claim().remove(0);
     assert_eq!(describe(&centre.round(vec![delivered(&first)], Vec::new())[0]), ["two", "three"]);
-    wait(|done| centre.store.recover(done)).unwrap();
+    let centre = centre.restart(site);
     assert_eq!(describe(&centre.claim()[0]), ["two"]);
 }
 
-#[test]
-fn a_scheduled_message_holds_up_no_other_after_a_failure() {
-    let mut centre = Centre::new();
+fn a_scheduled_message_holds_up_no_other_after_a_failure(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send("refused", plain);
     let scheduled = centre.letter("2001", "2002", "tomorrow", plain);
     wait(|done| centre.store.submit_message(centre.terms, scheduled, START + 86_400_000, done)).unwrap();
@@ -185,9 +189,8 @@ fn a_scheduled_message_holds_up_no_other_after_a_failure() {
     assert_eq!(centre.drain(), ["now"]);
 }
 
-#[test]
-fn a_late_part_does_not_replace_its_own_message() {
-    let mut centre = Centre::new();
+fn a_late_part_does_not_replace_its_own_message(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.terms.gather = Duration::ZERO;
     for content in ["old".into(), part(1, 1, "n"), part(1, 2, "ew")] {
         centre.send(content, |submit| submit.protocol_id = ProtocolId::REPLACE_1);
@@ -195,9 +198,8 @@ fn a_late_part_does_not_replace_its_own_message() {
     assert_eq!(centre.drain(), ["n", "ew"]);
 }
 
-#[test]
-fn a_failed_queue_waits_for_its_time_or_a_wake() {
-    let mut centre = Centre::new();
+fn a_failed_queue_waits_for_its_time_or_a_wake(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send("one", plain);
     let claim = centre.claim().remove(0);
     assert!(centre.round(vec![centre.failed(&claim, true)], Vec::new()).is_empty());
@@ -216,9 +218,8 @@ fn a_failed_queue_waits_for_its_time_or_a_wake() {
     assert_eq!(centre.drain(), ["one", "two", "three"]);
 }
 
-#[test]
-fn a_temporary_failure_is_reported_once_to_those_who_ask() {
-    let mut centre = Centre::new();
+fn a_temporary_failure_is_reported_once_to_those_who_ask(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send("one", |submit| {
         submit.status_report_request = true;
         submit.content.headers.push(Header::ServiceCentreControl(0x08));
@@ -233,18 +234,16 @@ fn a_temporary_failure_is_reported_once_to_those_who_ask() {
     assert_eq!(centre.drain(), ["one"]);
 }
 
-#[test]
-fn an_expired_message_is_reported_and_not_delivered() {
-    let mut centre = Centre::new();
+fn an_expired_message_is_reported_and_not_delivered(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send("late", reported(4));
     centre.terms.now += 3 * 86_400_000;
     assert_eq!(centre.drain(), ["4: expired"]);
     assert_eq!(centre.waiting(), 0);
 }
 
-#[test]
-fn duplicates_are_refused_only_on_request() {
-    let centre = Centre::new();
+fn duplicates_are_refused_only_on_request(site: &Site) {
+    let centre = Centre::new(site);
     let again = |submit: &mut Submit| submit.reject_duplicates = true;
     assert_eq!(centre.send("one", again), Submitted::Stored(1));
     assert_eq!(centre.send("one", again), Submitted::Duplicate);
@@ -253,9 +252,8 @@ fn duplicates_are_refused_only_on_request() {
     assert_eq!(centre.put(centre.letter("2001", "2004", "one", again)), Submitted::Stored(4));
 }
 
-#[test]
-fn a_replacement_takes_the_place_of_its_own_kind() {
-    let centre = Centre::new();
+fn a_replacement_takes_the_place_of_its_own_kind(site: &Site) {
+    let centre = Centre::new(site);
     let kind =
         |id| move |submit: &mut Submit| (submit.protocol_id, submit.status_report_request) = (ProtocolId(id), id == 65);
     centre.send("old", kind(65));
@@ -266,9 +264,8 @@ fn a_replacement_takes_the_place_of_its_own_kind() {
     assert_eq!(centre.drain(), ["other kind", "0: replaced", "other sender", "n+ew"]);
 }
 
-#[test]
-fn the_four_commands() {
-    let centre = Centre::new();
+fn the_four_commands(site: &Site) {
+    let centre = Centre::new(site);
     centre.send("enquired", |submit| submit.reference = 1);
     centre.send("silenced", reported(2));
     centre.send("deleted", reported(3));
@@ -287,9 +284,8 @@ fn the_four_commands() {
     assert_eq!(seen, ["enquired", reports[0], "silenced", "enabled", reports[1], reports[2]]);
 }
 
-#[test]
-fn parts_wait_for_each_other_but_hold_nothing_up() {
-    let mut centre = Centre::new();
+fn parts_wait_for_each_other_but_hold_nothing_up(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send(part(1, 2, "b"), plain);
     centre.send(part(2, 1, "lonely"), plain);
     centre.send("single", plain);
@@ -303,9 +299,8 @@ fn parts_wait_for_each_other_but_hold_nothing_up() {
     assert_eq!(centre.drain(), ["lonely"]);
 }
 
-#[test]
-fn quotas_refuse_and_come_back() {
-    let mut centre = Centre::new();
+fn quotas_refuse_and_come_back(site: &Site) {
+    let mut centre = Centre::new(site);
     (centre.terms.each, centre.terms.total) = (2, 4);
     centre.send("one", plain);
     centre.send(part(1, 1, "a"), plain);
@@ -317,9 +312,8 @@ fn quotas_refuse_and_come_back() {
     assert_eq!([centre.send("", plain), centre.send("", plain)], [Submitted::Stored(5), Submitted::Stored(6)]);
 }
 
-#[test]
-fn a_report_without_room_is_counted() {
-    let mut centre = Centre::new();
+fn a_report_without_room_is_counted(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.terms.each = 1;
     centre.send("one", plain);
     (0..3).for_each(|_| assert!(centre.command("2001", CommandType::ENQUIRY, 0)));
@@ -328,18 +322,16 @@ fn a_report_without_room_is_counted() {
     assert_eq!((waiting, reports_dropped), (2, 2));
 }
 
-#[test]
-fn a_clock_that_goes_back_does_not_change_the_order() {
-    let mut centre = Centre::new();
+fn a_clock_that_goes_back_does_not_change_the_order(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.send("one", plain);
     centre.terms.now -= 60_000;
     centre.send("two", plain);
     assert_eq!(centre.drain(), ["one", "two"]);
 }
 
-#[test]
-fn an_account_sees_and_cancels_only_its_own() {
-    let centre = Centre::new();
+fn an_account_sees_and_cancels_only_its_own(site: &Site) {
+    let centre = Centre::new(site);
     let account = |name: &str| Some(Source::Account(name.into()));
     let state = |name| wait(|done| centre.store.message_state(1, account(name), done)).unwrap();
     let cancel = |name| wait(|done| centre.store.cancel(centre.terms, 1, account(name), done)).unwrap();
@@ -349,9 +341,8 @@ fn an_account_sees_and_cancels_only_its_own() {
     assert_eq!((state("alarm"), state("other")), (Some(State::Finished(Status::DELETED_BY_SENDER, START)), None));
 }
 
-#[test]
-fn a_mailbox_counts_messages_and_is_never_due() {
-    let mut centre = Centre::new();
+fn a_mailbox_counts_messages_and_is_never_due(site: &Site) {
+    let mut centre = Centre::new(site);
     centre.terms.each = 3;
     let keep = |content: Content| {
         centre.put(Letter { source: Source::Mailbox, ..centre.letter("2001", "2002", content, plain) })
@@ -362,6 +353,78 @@ fn a_mailbox_counts_messages_and_is_never_due() {
     );
     assert_eq!(keep("y".into()), Submitted::OverQuota);
     assert!(centre.claim().is_empty());
+    assert_eq!(wait(|done| centre.store.empty_mailbox(Queue::mailbox("2002"), 3, done)), Ok(0));
+    assert_eq!(centre.waiting(), 0);
+}
+
+fn a_part_that_comes_after_a_mailbox_was_read_is_not_taken_out(site: &Site) {
+    let centre = Centre::new(site);
+    let keep =
+        |content| centre.put(Letter { source: Source::Mailbox, ..centre.letter("2001", "2002", content, plain) });
+    assert_eq!([keep(part(1, 1, "read")), keep(part(1, 2, "unread"))], [Submitted::Kept(1, 1), Submitted::Kept(2, 1)]);
     assert_eq!(wait(|done| centre.store.empty_mailbox(Queue::mailbox("2002"), 1, done)), Ok(1));
-    assert_eq!(centre.waiting(), 1);
+    let left = wait(|done| centre.store.list_messages(None, 0, 9, done)).unwrap().letters;
+    assert_eq!(Vec::from_iter(left.iter().map(|listed| listed.letter.id)), [2]);
+}
+
+fn a_lease_that_is_renewed_does_not_run_out(site: &Site) {
+    let mut centre = Centre::new(site);
+    centre.send("one", plain);
+    let Claim { queue, token, .. } = centre.claim().remove(0);
+    for (token, lapses) in [(token, false), (token, false), (token + 1, true)] {
+        centre.terms.now += LEASE.as_millis() as i64;
+        let claims = centre.ask(Round { renewed: vec![(queue.clone(), token)], ..Round::default() });
+        assert_eq!(claims.len(), usize::from(lapses));
+    }
+}
+
+fn a_queue_that_awaits_a_link_goes_at_once_to_a_node_that_has_it(site: &Site) {
+    let centre = Centre::new(site);
+    centre.send("one", plain);
+    let claim = centre.claim().remove(0);
+    let mut offer = centre.failed(&claim, true);
+    if let Next::Wait(wait) = &mut offer.next {
+        wait.awaits = Some(Link::session("app"));
+    }
+    let with = |account| centre.ask(Round { links: vec![Link::session(account)], ..Round::default() });
+    assert!(!claim.offered && centre.round(vec![offer], Vec::new()).is_empty() && with("other").is_empty());
+    assert!(with("app")[0].offered);
+    assert!(with("app").is_empty(), "it is claimed");
+}
+
+fn a_message_of_many_parts_is_claimed_whole(site: &Site) {
+    let centre = Centre::new(site);
+    for sequence in 1..=40 {
+        let mut content = Content::from("x");
+        content.headers.push(Header::Concatenated8(qsigd_qsig::sms::Part { reference: 1, total: 40, sequence }));
+        centre.send(content, plain);
+    }
+    centre.send("next", plain);
+    let claim = centre.claim().remove(0);
+    assert_eq!((Vec::from_iter(claim.messages.iter().map(Vec::len)), claim.more), (vec![40], true));
+}
+
+on_each_database! {
+    messages_leave_in_order_and_reports_follow,
+    a_queue_has_one_holder_until_its_lease_ends,
+    a_restart_voids_claims_and_keeps_counting,
+    a_restart_begins_again_with_one_message,
+    a_scheduled_message_holds_up_no_other_after_a_failure,
+    a_late_part_does_not_replace_its_own_message,
+    a_failed_queue_waits_for_its_time_or_a_wake,
+    a_temporary_failure_is_reported_once_to_those_who_ask,
+    an_expired_message_is_reported_and_not_delivered,
+    duplicates_are_refused_only_on_request,
+    a_replacement_takes_the_place_of_its_own_kind,
+    the_four_commands,
+    parts_wait_for_each_other_but_hold_nothing_up,
+    quotas_refuse_and_come_back,
+    a_report_without_room_is_counted,
+    a_clock_that_goes_back_does_not_change_the_order,
+    an_account_sees_and_cancels_only_its_own,
+    a_mailbox_counts_messages_and_is_never_due,
+    a_part_that_comes_after_a_mailbox_was_read_is_not_taken_out,
+    a_lease_that_is_renewed_does_not_run_out,
+    a_queue_that_awaits_a_link_goes_at_once_to_a_node_that_has_it,
+    a_message_of_many_parts_is_claimed_whole,
 }

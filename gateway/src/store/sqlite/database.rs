@@ -6,11 +6,10 @@ use qsigd_crypto::terminal::Sealer;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Transaction, TransactionBehavior};
 
 use super::{neighbours::Neighbours, schema};
-use crate::store::{Error, key_file};
+use crate::store::{Error, key_file, sealing};
 
 /// How long a write waits for another process's, such as an import. Under the 15 s that a peer waits for a result.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(14);
-const PROOF: &[u8] = b"proof";
 
 pub struct Database {
     pub connection: Connection,
@@ -20,10 +19,7 @@ pub struct Database {
 
 impl Database {
     pub fn open(path: &Path, key_path: &Path) -> Result<Self, Error> {
-        let at_path = |error| match error {
-            Error::Failed(cause) => Error::open(path, cause),
-            other => other,
-        };
+        let at_path = |error: Error| error.at(path.display());
         create(path).map_err(|error| Error::open(path, error))?;
         let neighbours = Neighbours::of(path).map_err(|error| Error::open(path, error))?;
         let (connection, sealer) = {
@@ -34,6 +30,15 @@ impl Database {
             (connection, sealer)
         };
         Ok(Self { connection, sealer, neighbours })
+    }
+
+    /// Opens a store that exists, and keeps any daemon off it until this is dropped.
+    pub fn open_alone(path: &Path, key_path: &Path) -> Result<Self, Error> {
+        connect_to_existing(path)?;
+        let database = Self::open(path, key_path)?;
+        let in_use = |_| Error::open(path, "a gateway is running on this store; stop it first");
+        database.neighbours.become_daemon().map_err(in_use)?;
+        Ok(database)
     }
 
     pub fn begin(&self) -> Result<Transaction<'_>, Error> {
@@ -51,10 +56,28 @@ fn create(path: &Path) -> io::Result<()> {
     }
 }
 
-fn connect(path: &Path) -> Result<Connection, Error> {
+/// Creates and upgrades nothing.
+pub fn connect_to_existing(path: &Path) -> Result<Connection, Error> {
+    path.metadata().map_err(|error| Error::open(path, format_args!("there is no store here: {error}")))?;
+    let checked = || {
+        let connection = bare_connection(path)?;
+        match schema::versions(&connection)?.is_empty() {
+            true => Err(Error::failed("there is no store here: the file is empty")),
+            false => Ok(connection),
+        }
+    };
+    checked().map_err(|error| error.at(path.display()))
+}
+
+fn bare_connection(path: &Path) -> Result<Connection, Error> {
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     let connection = Connection::open_with_flags(path, flags)?;
     connection.busy_timeout(LOCK_TIMEOUT)?;
+    Ok(connection)
+}
+
+fn connect(path: &Path) -> Result<Connection, Error> {
+    let connection = bare_connection(path)?;
     connection.set_prepared_statement_cache_capacity(128);
     connection.execute_batch(
         "PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -16384;
@@ -69,18 +92,9 @@ fn connect(path: &Path) -> Result<Connection, Error> {
     Ok(connection)
 }
 
-/// The store holds one sealed value from its first day, so that a wrong key is noticed before it is used.
 fn sealer(connection: &Connection, key_path: &Path) -> Result<Sealer, Error> {
-    let proof: Option<Vec<u8>> = connection.query_row("SELECT proof FROM sealing", [], |row| row.get(0)).optional()?;
-    let lost = |what| Error::open(key_path, format_args!("{what}; restore the key file that was made with the store"));
-    match (key_file::read(key_path)?, proof) {
-        (Some(sealer), Some(proof)) if sealer.open(PROOF, &proof).is_ok() => Ok(sealer),
-        (Some(_), Some(_)) => Err(lost("this is not the key that the store is sealed with")),
-        (None, Some(_)) => Err(lost("the store's key file is missing")),
-        (sealer, None) => {
-            let sealer = sealer.map_or_else(|| key_file::create(key_path), Ok)?;
-            connection.execute("INSERT INTO sealing VALUES (?)", [sealer.seal(PROOF, b"").map_err(Error::failed)?])?;
-            Ok(sealer)
-        }
-    }
+    let proof = connection.query_row("SELECT proof FROM sealing", [], |row| row.get(0)).optional()?;
+    sealing::sealer(key_path, proof, |proof| {
+        Ok(connection.execute("INSERT INTO sealing VALUES (?)", [proof]).map(drop)?)
+    })
 }

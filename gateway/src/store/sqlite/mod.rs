@@ -1,7 +1,9 @@
 //! The store of a single node: SQLite, with users and visitors also in memory.
 
+mod backup;
 mod challenges;
 mod database;
+mod letters;
 mod locations;
 mod memory;
 mod neighbours;
@@ -18,8 +20,8 @@ use std::{path::Path, sync::Arc, thread};
 
 use crossbeam_channel::{Sender, TrySendError};
 
-use self::{database::Database, memory::Memory, writer::Writer};
-pub use self::{provisioner::Provisioner, writer::Tx};
+pub use self::{backup::backup, database::Database, provisioner::Provisioner, writer::Tx};
+use self::{memory::Memory, writer::Writer};
 use super::{Done, Error, Settings, meters::Meters};
 use crate::metrics::{Counter, Metrics};
 
@@ -37,6 +39,7 @@ impl Sqlite {
         let database = Database::open(path, &settings.key_file)?;
         database.neighbours.become_daemon().map_err(|cause| Error::open(path, cause))?;
         let meters = Meters::new(metrics);
+        meters.up.set(1);
         let (writer, memory) = Writer::load(database, meters.clone()).map_err(|cause| Error::open(path, cause))?;
         let (sender, jobs) = crossbeam_channel::bounded(settings.queue);
         let thread = thread::Builder::new().name("store".into()).spawn(move || writer.run(&jobs));

@@ -12,7 +12,11 @@ use rusqlite::{ErrorCode, Transaction};
 use super::database::Database;
 use crate::{
     number::Number,
-    store::{Error, Provisioning, Selection, Summary, users::Each},
+    store::{
+        Error, Provisioning, Selection, Summary,
+        revision::{self, Revision},
+        users::Each,
+    },
     users::{Change, Location, Problems, User, UserId, Visit},
 };
 
@@ -67,15 +71,10 @@ impl Provisioner {
         Ok(())
     }
 
-    fn put_each(&self, sorted: &[&Change], progress: &mut dyn FnMut(usize)) -> Result<Batch, Error> {
-        let (mut batch, mut done) = (Batch::default(), 0);
-        for same_number in sorted.chunk_by(|a, b| a.number == b.number) {
-            let first = same_number[0];
-            self.put_one(first, &mut batch)?;
-            for again in &same_number[1..] {
-                batch.problems.add(again.row, format_args!("number {} is also in row {}", first.number, first.row));
-            }
-            done += same_number.len();
+    fn put_each(&self, sorted: &[&Change], so_far: &Problems, progress: &mut dyn FnMut(usize)) -> Result<Batch, Error> {
+        let mut batch = Batch { problems: so_far.clone(), ..Batch::default() };
+        for (done, change) in (1..).zip(sorted) {
+            self.put_one(change, &mut batch)?;
             progress(done);
         }
         self.settle(&mut batch)?;
@@ -84,16 +83,21 @@ impl Provisioner {
 
     /// Alternative ids come in no order, so building their index afresh is faster than inserting each. If two are
     /// alike, the slow way finds out which.
-    fn put_in_bulk(&self, sorted: &[&Change], progress: &mut dyn FnMut(usize)) -> Result<Batch, Error> {
+    fn put_in_bulk(
+        &self,
+        sorted: &[&Change],
+        so_far: &Problems,
+        progress: &mut dyn FnMut(usize),
+    ) -> Result<Batch, Error> {
         let connection = &self.database.connection;
         let sql = "SELECT sql FROM sqlite_schema WHERE name = 'users_by_alternative_id'";
         let index: String = connection.query_row(sql, [], |row| row.get(0))?;
         connection.execute_batch("SAVEPOINT bulk; DROP INDEX users_by_alternative_id")?;
-        let batch = self.put_each(sorted, progress)?;
+        let batch = self.put_each(sorted, so_far, progress)?;
         match connection.execute_batch(&index) {
             Err(error) if error.sqlite_error_code() == Some(ErrorCode::ConstraintViolation) => {
                 connection.execute_batch("ROLLBACK TO bulk")?;
-                self.put_each(sorted, progress)
+                self.put_each(sorted, so_far, progress)
             }
             other => Ok(other.map(|()| batch)?),
         }
@@ -101,29 +105,13 @@ impl Provisioner {
 
     fn put_one(&self, change: &Change, batch: &mut Batch) -> Result<(), Error> {
         let old = self.database.user(UserId::Number(change.number))?;
-        let mut user = old.clone().unwrap_or_else(|| User::new(change.number));
-        if let Err(cause) = change.apply(&mut user) {
-            batch.problems.add(change.row, cause);
-            return Ok(());
+        let Some(revision) = Revision::new(change, old, &mut batch.problems) else { return Ok(()) };
+        if revision.voids_challenges() {
+            self.database.drop_unspent_challenges(change.number)?;
         }
-        if let Some(old) = &old
-            && old.credentials.is_some()
-            && old.credentials != user.credentials
-        {
-            self.database.drop_unspent_challenges(user.number)?;
-        }
-        let new_challenges = self.database.add_challenges(user.number, &change.challenges)?;
-        let same = old.as_ref() == Some(&user);
-        match old {
-            Some(_) if same && new_challenges == 0 => batch.summary.unchanged += 1,
-            Some(_) => batch.summary.changed += 1,
-            None => {
-                let keyless = user.credentials.as_ref().is_some_and(|credentials| credentials.key.is_none());
-                batch.summary.added += 1;
-                batch.summary.without_key += usize::from(keyless && new_challenges == 0);
-            }
-        }
-        if !same {
+        revision.count(self.database.add_challenges(change.number, &change.challenges)? > 0, &mut batch.summary);
+        if revision.changes_user() {
+            let user = revision.new;
             batch.touched.push(user.number);
             if !self.database.write_user(&user)? {
                 self.database.write_user(&User { alternative_id: None, ..user.clone() })?;
@@ -140,7 +128,7 @@ impl Provisioner {
             {
                 let holder =
                     self.database.user(UserId::Alternative(id))?.map(|holder| holder.number).unwrap_or_default();
-                batch.problems.add(*row, format_args!("alternative_id {id} also belongs to user {holder}"));
+                revision::contested(*row, id, holder, &mut batch.problems);
             }
         }
         Ok(())
@@ -166,13 +154,13 @@ impl Provisioner {
 impl Provisioning for Provisioner {
     fn put(&mut self, changes: Vec<Change>, progress: &mut dyn FnMut(usize)) -> Result<Summary, Error> {
         // In the table's own order, each page is written once.
-        let mut sorted: Vec<&Change> = changes.iter().collect();
-        sorted.sort_by_cached_key(|change| change.number);
+        let mut problems = Problems::default();
+        let sorted = revision::in_order(&changes, &mut problems);
 
         let transaction = self.begin()?;
         let batch = match sorted.len() >= self.bulk {
-            true => self.put_in_bulk(&sorted, progress)?,
-            false => self.put_each(&sorted, progress)?,
+            true => self.put_in_bulk(&sorted, &problems, progress)?,
+            false => self.put_each(&sorted, &problems, progress)?,
         };
         let summary = batch.problems.or(batch.summary).map_err(Error::Refused)?;
         match batch.touched.len() < self.bulk {

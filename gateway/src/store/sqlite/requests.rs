@@ -19,17 +19,12 @@ impl Tx<'_> {
     fn relocate(&self, number: Number, to: Option<Location>, only_from: Option<Number>) -> Result<Move, Error> {
         let Some(user) = self.memory.home_user(&UserId::Number(number)) else { return Ok(Move::UnknownUser) };
         let previous = self.pending.borrow().locations.get(&number).copied().unwrap_or(user.location);
-        if to.is_some() && !user.enabled {
-            return Ok(Move::Barred);
-        }
-        if previous.zip(only_from).is_some_and(|(previous, from)| previous.visitor != from) {
-            return Ok(Move::Elsewhere);
-        }
-        if to != previous {
+        let outcome = Move::judge(user.enabled, previous, to, only_from);
+        if matches!(outcome, Move::Done { .. }) && to != previous {
             self.database.append_location(number, to)?;
             self.pending.borrow_mut().locations.insert(number, to);
         }
-        Ok(Move::Done { previous })
+        Ok(outcome)
     }
 
     fn edit_visit(&self, number: Number, edit: Edit) -> Result<Option<Arc<Visit>>, Error> {

@@ -1,17 +1,16 @@
 //! Users to and from their rows.
 
-use qsigd_crypto::terminal::{AlgorithmId, Key, Sealer};
+use qsigd_crypto::terminal::Sealer;
 use rusqlite::{
     Row, ToSql,
     types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef},
 };
-use zeroize::Zeroizing;
 
 use super::database::Database;
 use crate::{
     number::Number,
-    store::Error,
-    users::{AlternativeId, Credentials, Password, User, UserId},
+    store::{Error, sealing},
+    users::{AlternativeId, User, UserId},
 };
 
 impl ToSql for Number {
@@ -75,8 +74,7 @@ impl Database {
 
     /// False, and nothing is written, if another user has the alternative id.
     pub fn write_user(&self, user: &User) -> Result<bool, Error> {
-        let secrets = pack(user).map(|secrets| self.sealer.seal(user.number.as_bytes(), &secrets));
-        let secrets = secrets.transpose().map_err(Error::failed)?;
+        let secrets = sealing::seal_user(&self.sealer, user)?;
         let algorithm = user.credentials.as_ref().map(|credentials| credentials.algorithm.0);
         let mut statement = self.connection.prepare_cached(
             "INSERT INTO users VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (number) DO UPDATE
@@ -91,57 +89,6 @@ impl Database {
 }
 
 fn read_user(row: &Row<'_>, sealer: &Sealer) -> Result<User, Error> {
-    let number: Number = row.get(0)?;
-    let damaged = |cause: &dyn std::fmt::Display| Error::failed(format_args!("the secrets of user {number}: {cause}"));
-    let (key, opc, password) = match row.get_ref(6)? {
-        ValueRef::Blob(sealed) => {
-            let secrets = sealer.open(number.as_bytes(), sealed).map_err(|cause| damaged(&cause))?;
-            unpack(&secrets).ok_or_else(|| damaged(&"malformed"))?
-        }
-        _ => (None, None, None),
-    };
-    Ok(User {
-        number,
-        alternative_id: row.get(1)?,
-        rr_class: row.get(2)?,
-        enabled: row.get(3)?,
-        home: row.get(4)?,
-        credentials: row.get::<_, Option<u8>>(5)?.map(|id| Credentials { algorithm: AlgorithmId(id), key, opc }),
-        password,
-        location: None,
-    })
-}
-
-/// Each value after an octet of length, which is 0 for one that is absent.
-pub fn join(values: &[Option<&[u8]>]) -> Zeroizing<Vec<u8>> {
-    let values = values.iter().map(|value| value.unwrap_or_default());
-    let mut joined = Zeroizing::new(Vec::with_capacity(values.clone().map(|value| 1 + value.len()).sum()));
-    for value in values {
-        joined.push(value.len() as u8);
-        joined.extend_from_slice(value);
-    }
-    joined
-}
-
-pub fn split<const N: usize>(mut joined: &[u8]) -> Option<[&[u8]; N]> {
-    let mut values = [&[][..]; N];
-    for value in &mut values {
-        let (&len, rest) = joined.split_first()?;
-        (*value, joined) = rest.split_at_checked(len.into())?;
-    }
-    Some(values)
-}
-
-fn pack(user: &User) -> Option<Zeroizing<Vec<u8>>> {
-    let keys = user.credentials.as_ref().map(|credentials| [credentials.key.as_ref(), credentials.opc.as_ref()]);
-    let [key, opc] = keys.unwrap_or_default().map(|key| key.map(|key| key.expose().as_slice()));
-    let values = [key, opc, user.password.as_ref().map(|password| password.expose().as_bytes())];
-    values.iter().any(Option::is_some).then(|| join(&values))
-}
-
-fn unpack(secrets: &[u8]) -> Option<(Option<Key>, Option<Key>, Option<Password>)> {
-    let [key, opc, password] = split(secrets)?;
-    let [key, opc] = [key, opc].map(|key| key.try_into().ok().map(Key::new));
-    let password = std::str::from_utf8(password).ok()?;
-    Some((key, opc, (!password.is_empty()).then(|| Password::new(password))))
+    let user = sealing::open_user(sealer, row.get(0)?, row.get(5)?, row.get_ref(6)?.as_blob().ok())?;
+    Ok(User { alternative_id: row.get(1)?, rr_class: row.get(2)?, enabled: row.get(3)?, home: row.get(4)?, ..user })
 }

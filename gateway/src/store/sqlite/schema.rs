@@ -2,16 +2,16 @@
 
 use rusqlite::{Connection, Transaction, TransactionBehavior};
 
-use crate::store::{Error, messages};
+use super::letters;
+use crate::store::{
+    Error,
+    versions::{Parts, missing_steps},
+};
 
 /// "QSIG", in the file's header.
 const APPLICATION_ID: i32 = 0x5153_4947;
 
-/// Each part's name, and the statements that make each of its versions from the one before. Once released, a step
-/// is never edited: a change is a new step.
-pub type Parts<'a> = &'a [(&'a str, &'a [&'a str])];
-
-pub const PARTS: Parts<'static> = &[("users", &[USERS_1]), ("messages", messages::MIGRATIONS)];
+pub const PARTS: Parts<'static> = &[("users", &[USERS_1]), ("messages", letters::MIGRATIONS)];
 
 const USERS_1: &str = "
     CREATE TABLE sealing (proof BLOB NOT NULL) STRICT;
@@ -56,11 +56,11 @@ const USERS_1: &str = "
 
 /// Brings every part to its latest version, or changes nothing.
 pub fn upgrade(connection: &Connection, parts: Parts<'_>) -> Result<(), Error> {
-    if missing_steps(connection, parts)?.is_empty() {
+    if missing_steps(&versions(connection)?, parts)?.is_empty() {
         return Ok(());
     }
     let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
-    let steps = missing_steps(connection, parts)?;
+    let steps = missing_steps(&versions(connection)?, parts)?;
     connection.execute_batch(&format!(
         "PRAGMA application_id = {APPLICATION_ID};
          CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL) STRICT"
@@ -72,25 +72,8 @@ pub fn upgrade(connection: &Connection, parts: Parts<'_>) -> Result<(), Error> {
     Ok(transaction.commit()?)
 }
 
-fn missing_steps<'a>(connection: &Connection, parts: Parts<'a>) -> Result<Vec<(&'a str, u32, &'a str)>, Error> {
-    let stored = versions(connection)?;
-    for (part, version) in &stored {
-        let known = parts.iter().find(|(name, _)| name == part).map_or(0, |(_, steps)| steps.len());
-        if *version as usize > known {
-            return Err(Error::failed(format_args!(
-                "a newer qsigd wrote it (its {part} tables have version {version}, and this release reads up to \
-                 {known}); upgrade qsigd, or restore a backup"
-            )));
-        }
-    }
-    let missing = parts.iter().flat_map(|&(part, steps)| {
-        let have = stored.iter().find(|(name, _)| name == part).map_or(0, |&(_, version)| version);
-        (1..).zip(steps).skip(have as usize).map(move |(version, &statements)| (part, version, statements))
-    });
-    Ok(missing.collect())
-}
-
-fn versions(connection: &Connection) -> Result<Vec<(String, u32)>, Error> {
+/// Empty for a new file.
+pub fn versions(connection: &Connection) -> Result<Vec<(String, u32)>, Error> {
     let number = |sql| connection.query_row(sql, [], |row| row.get::<_, i32>(0));
     match (number("PRAGMA application_id")?, number("SELECT count(*) FROM sqlite_schema")?) {
         (0, 0) => Ok(Vec::new()),

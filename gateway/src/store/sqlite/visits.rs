@@ -5,7 +5,7 @@ use rusqlite::Row;
 use super::database::Database;
 use crate::{
     number::Number,
-    store::Error,
+    store::{Error, users::read_bindings},
     users::{UserId, Visit},
 };
 
@@ -13,8 +13,7 @@ const SELECT: &str = "SELECT number, alternative_id, rr_class, since, bindings F
 
 fn read(row: &Row<'_>) -> Result<Visit, Error> {
     let (number, alternative_id, rr_class, since, bindings): (_, _, _, i64, String) = row.try_into()?;
-    let bindings = serde_json::from_str(&bindings)
-        .map_err(|error| Error::failed(format_args!("the bindings of visitor {number}: {error}")))?;
+    let bindings = read_bindings(number, &bindings)?;
     Ok(Visit { number, alternative_id, rr_class, since: since as u64, bindings })
 }
 

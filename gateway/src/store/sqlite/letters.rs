@@ -1,18 +1,17 @@
 //! The message tables in SQLite.
 
-mod commands;
-mod ledger;
-mod round;
-mod submit;
+use rusqlite::{Connection, ToSql, params_from_iter, types::Assign};
 
-use qsigd_qsig::sms::{Address, Command, roles::Effect};
-
-use self::ledger::Ledger;
-use super::{Claimed, Letter, MessageId, Messages, Page, Queue, Round, Source, State, Submitted, Terms};
-use crate::store::{Done, Error, sqlite::Sqlite};
+use super::Sqlite;
+use crate::store::{
+    Done, Error,
+    messages::{Asked, EachRow, Keeper, Ledger, Param, Row, Tables},
+};
 
 /// The statements that make each version of the message tables from the one before.
-pub const MIGRATIONS: &[&str] = &["
+pub const MIGRATIONS: &[&str] = &[MESSAGES_1, MESSAGES_2];
+
+const MESSAGES_1: &str = "
     CREATE TABLE letters (
         id INTEGER PRIMARY KEY,
         queue TEXT NOT NULL,
@@ -55,51 +54,67 @@ pub const MIGRATIONS: &[&str] = &["
         status INTEGER NOT NULL,
         at INTEGER NOT NULL
     ) STRICT;
-"];
+";
 
-impl Sqlite {
+const MESSAGES_2: &str = "
+    ALTER TABLE queues ADD COLUMN awaits TEXT; -- the link that the node which last tried it lacked
+    CREATE INDEX queues_awaiting ON queues (awaits, due) WHERE awaits IS NOT NULL;
+";
+
+impl Keeper for Sqlite {
     fn with_ledger<T: Send + 'static>(
         &self,
+        _payer: Option<String>,
         work: impl FnOnce(&mut Ledger<'_>) -> Result<T, Error> + Send + 'static,
         done: Done<T>,
     ) {
-        self.submit(move |tx| Ledger::keep(tx, work), done);
+        self.submit(move |tx| Ledger::keep(&**tx, work), done);
+    }
+
+    fn is_shared(&self) -> bool {
+        false
     }
 }
 
-impl Messages for Sqlite {
-    /// Only one daemon has this database open, so every claim is from an earlier run. Its queue starts again with
-    /// one message, so that a daemon that keeps crashing records some progress as early as it can.
-    fn recover(&self, done: Done<()>) {
-        let sql = "UPDATE queues SET claim = NULL, due = 0, woken = 0, batch = 1 WHERE claim IS NOT NULL";
-        self.submit(move |tx| Ok(tx.execute_batch(sql)?), done);
+impl Tables for Connection {
+    fn run(&self, sql: &'static str, params: &[Param<'_>]) -> Result<(), Error> {
+        Ok(self.prepare_cached(sql)?.execute(params_from_iter(params)).map(drop)?)
     }
 
-    fn submit_message(&self, terms: Terms, letter: Letter, not_before: i64, done: Done<Submitted>) {
-        self.with_ledger(move |ledger| submit::submit(ledger, &terms, &letter, not_before), done);
+    /// It stops stepping at the limit. SQLite would plan a statement again for each value bound to a LIMIT.
+    fn read(&self, sql: &'static str, asked: &[Asked<'_>], each: EachRow<'_>) -> Result<(), Error> {
+        let mut statement = self.prepare_cached(sql)?;
+        for (index, &(params, limit)) in asked.iter().enumerate() {
+            let mut rows = statement.query(params_from_iter(params))?;
+            for _ in 0..limit {
+                let Some(row) = rows.next()? else { break };
+                each(index, row)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl ToSql for Param<'_> {
+    fn to_sql(&self, to: Assign<'_>) -> rusqlite::Result<()> {
+        match self {
+            Self::Integer(value) => value.to_sql(to),
+            Self::Text(text) => text.to_sql(to),
+            Self::Octets(octets) => octets.to_sql(to),
+        }
+    }
+}
+
+impl Row for rusqlite::Row<'_> {
+    fn optional(&self, column: usize) -> Result<Option<i64>, Error> {
+        Ok(self.get(column)?)
     }
 
-    fn round(&self, terms: Terms, round: Round, done: Done<Claimed>) {
-        self.with_ledger(move |ledger| round::round(ledger, &terms, round), done);
+    fn text(&self, column: usize) -> Result<&str, Error> {
+        self.get_ref(column)?.as_str().map_err(Error::failed)
     }
 
-    fn command(&self, terms: Terms, sender: Address, command: Command, effect: Effect, done: Done<bool>) {
-        self.with_ledger(move |ledger| commands::command(ledger, &terms, sender, command, effect), done);
-    }
-
-    fn cancel(&self, terms: Terms, id: MessageId, owner: Option<Source>, done: Done<bool>) {
-        self.with_ledger(move |ledger| commands::cancel(ledger, &terms, id, owner), done);
-    }
-
-    fn message_state(&self, id: MessageId, owner: Option<Source>, done: Done<Option<State>>) {
-        self.with_ledger(move |ledger| commands::state(ledger, id, owner), done);
-    }
-
-    fn list_messages(&self, queue: Option<Queue>, after: MessageId, limit: usize, done: Done<Page>) {
-        self.with_ledger(move |ledger| commands::list(ledger, queue, after, limit), done);
-    }
-
-    fn empty_mailbox(&self, mailbox: Queue, place: MessageId, done: Done<u16>) {
-        self.with_ledger(move |ledger| commands::empty_mailbox(ledger, &mailbox, place), done);
+    fn octets(&self, column: usize) -> Result<&[u8], Error> {
+        self.get_ref(column)?.as_blob().map_err(Error::failed)
     }
 }

@@ -1,16 +1,17 @@
 //! Takes a message in: duplicates, the parts of a concatenated one, replacement and quotas.
 
 use qsigd_qsig::sms::{Part, Status};
-use rusqlite::params;
 
-use super::ledger::{Ledger, Slot, read_letter};
+use super::{ALL, Ledger, Slot, read_letter};
 use crate::store::{
     Error,
-    messages::{Letter, MessageId, Queue, Source, Submitted, Terms},
+    messages::{Letter, MessageId, Queue, Source, Submitted, Terms, format, tables::params},
 };
 
 pub fn submit(ledger: &mut Ledger<'_>, terms: &Terms, letter: &Letter, not_before: i64) -> Result<Submitted, Error> {
     let (submit, queue) = (&letter.held.submit, letter.queue());
+    // First, so that this failure leaves nothing to undo.
+    let body = format::encode(letter).ok_or_else(|| Error::failed("a message has a field that is too long"))?;
     let sender = submit.originator.to_string();
     if submit.reject_duplicates && find(ledger, &queue, &sender, submit.reference)?.is_some() {
         return Ok(Submitted::Duplicate);
@@ -40,7 +41,7 @@ pub fn submit(ledger: &mut Ledger<'_>, terms: &Terms, letter: &Letter, not_befor
     let not_before = not_before.max(gathering.map_or(0, |_| terms.now + terms.gather.as_millis() as i64));
     release(ledger, &siblings, gathering, not_before)?;
     let place = siblings.iter().map(|sibling| sibling.id).min();
-    let id = ledger.insert(terms, letter, &Slot { queue, place, not_before, gathering })?;
+    let id = ledger.insert(terms, letter, &body, &Slot { queue, place, not_before, gathering })?;
     stored(ledger, letter, id)
 }
 
@@ -53,15 +54,16 @@ fn stored(ledger: &Ledger<'_>, letter: &Letter, id: MessageId) -> Result<Submitt
 
 /// The latest message that `sender` gave this reference.
 pub fn find(ledger: &Ledger<'_>, queue: &Queue, sender: &str, reference: u8) -> Result<Option<MessageId>, Error> {
-    let sql = "SELECT id FROM letters WHERE queue = ? AND sender = ? AND reference = ? ORDER BY id DESC";
-    ledger.value(sql, params![queue.0, sender, reference])
+    let sql = "SELECT id FROM letters WHERE queue = ?1 AND sender = ?2 AND reference = ?3";
+    Ok(ledger.ids(sql, params![&queue.0, sender, reference], ALL)?.into_iter().max())
 }
 
 /// The parts that wait for `part`.
 fn gathered(ledger: &Ledger<'_>, terms: &Terms, queue: &Queue, sender: &str, part: Part) -> Result<Vec<Letter>, Error> {
     let sql = "SELECT id, expires, reports, body FROM letters
-               WHERE queue = ? AND sender = ? AND gathering = ? AND not_before > ?";
-    ledger.rows(sql, params![queue.0, sender, gathering_key(part), terms.now], |row, _| read_letter(row))
+               WHERE queue = ?1 AND sender = ?2 AND gathering = ?3 AND not_before > ?4";
+    let parts = ledger.rows(sql, params![&queue.0, sender, gathering_key(part), terms.now], ALL, read_letter)?;
+    Ok(parts.into_iter().flatten().collect())
 }
 
 fn gathering_key(part: Part) -> i64 {
@@ -70,8 +72,8 @@ fn gathering_key(part: Part) -> i64 {
 
 /// Says anew whether `parts` wait for more, and until when.
 fn release(ledger: &Ledger<'_>, parts: &[Letter], gathering: Option<i64>, not_before: i64) -> Result<(), Error> {
-    let sql = "UPDATE letters SET gathering = ?, not_before = ? WHERE id = ?";
-    parts.iter().try_for_each(|part| ledger.run(sql, params![gathering, not_before, part.id]).map(drop))
+    let sql = "UPDATE letters SET gathering = ?1, not_before = ?2 WHERE id = ?3";
+    parts.iter().try_for_each(|part| ledger.run(sql, params![gathering, not_before, part.id]))
 }
 
 fn replaced(ledger: &Ledger<'_>, letter: &Letter, queue: &Queue, sender: &str) -> Result<Vec<MessageId>, Error> {
@@ -82,6 +84,8 @@ fn replaced(ledger: &Ledger<'_>, letter: &Letter, queue: &Queue, sender: &str) -
     // A part that comes late does not replace the earlier parts of its own message.
     let own = letter.held.submit.content.part().map(gathering_key);
     let sql = "SELECT id FROM letters WHERE queue = ?1 AND sender = ?2 AND replaces = ?3 AND payer = ?4
-               AND (?5 IS NULL OR gathering IS NOT ?5)";
-    ledger.ids(sql, params![queue.0, sender, protocol_id.0, letter.payer(), own], usize::MAX)
+               AND (?5 IS NULL OR gathering IS NULL OR gathering <> ?5)";
+    let mut ids = ledger.ids(sql, params![&queue.0, sender, protocol_id.0, &letter.payer(), own], ALL)?;
+    ids.sort_unstable();
+    Ok(ids)
 }
