@@ -150,15 +150,15 @@ fn a_wrong_packet_size_is_named() {
 
 #[test]
 fn a_defect_that_changes_with_each_packet_is_told_seldom() {
-    let changes: [fn(Vec<u8>, bool) -> Vec<u8>; 2] = [
-        |packet, odd| packet[..if odd { 40 } else { 50 }].to_vec(),
-        |packet, odd| [&[if odd { 0x08 } else { 0x02 }], &packet[1..]].concat(),
-    ];
-    for change in changes {
+    for in_size in [true, false] {
         let (mut pair, mut odd) = (Pair::small(), false);
-        pair.run(10_000, |packet| {
+        pair.run(10_000, |mut packet| {
             odd = !odd;
-            vec![change(packet, odd)]
+            match in_size {
+                true => packet.truncate(if odd { 40 } else { 50 }),
+                false => packet[0] = if odd { 0x08 } else { 0x02 },
+            }
+            vec![packet]
         });
         let alarms = &pair.seen[1].alarms;
         assert!((1..=4).contains(&alarms.len()) && alarms.iter().all(Option::is_some), "{} alarms", alarms.len());
