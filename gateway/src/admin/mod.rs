@@ -15,10 +15,12 @@ use axum::{
     http::{StatusCode, header},
     middleware::{from_fn, from_fn_with_state},
     response::IntoResponse,
-    routing::get,
+    routing::{any, get},
 };
 
 pub use self::errors::ApiError;
+#[cfg(test)]
+pub use self::openapi::check::{assert_described, operations};
 use crate::{engine::Node, inspect, services, trace};
 
 /// Serves the port on the current runtime, and returns the address that it got.
@@ -38,6 +40,7 @@ pub fn start(node: &Arc<Node>, address: SocketAddr) -> anyhow::Result<SocketAddr
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
         .nest("/api/v1", api)
+        .route("/api/v1/", any(errors::no_such_route))
         .merge(console::routes())
         .with_state(node.clone());
     tokio::spawn(axum::serve(listener, router).into_future());

@@ -15,7 +15,7 @@ use ring::rand::{SecureRandom, SystemRandom};
 use tokio::sync::oneshot;
 
 use self::worker::Worker;
-use crate::{admin, bridge, config::Config, engine::Node, inspect, records, services, trace, transport::Listeners};
+use crate::{admin, bridge, config::Config, engine::Node, services, trace, transport::Listeners};
 
 const HOUSEKEEPING: Duration = Duration::from_secs(5);
 
@@ -50,8 +50,6 @@ impl Gateway {
                 bridge::start(&node)?;
                 services::start(&node)?;
                 crate::peers::start(&node)?;
-                inspect::start(&node)?;
-                records::start(&node)?;
                 trace::start(&node)?;
                 Ok((address, keep_house(node, stopped)))
             }
@@ -88,7 +86,7 @@ impl Drop for Gateway {
         for thread in self.shards.drain(..) {
             let _ = thread.join();
         }
-        records::stop(&self.node);
+        self.node.records.close();
         trace::stop(&self.node);
         if let Some((stop, thread)) = self.admin.take() {
             drop(stop);

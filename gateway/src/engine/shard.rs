@@ -193,7 +193,7 @@ impl Shard {
             Mail::Layer1(trunk, up) => lines.handle_layer1(trunk, up, legs, env),
             Mail::Line(mail) => lines.handle_mail(mail, legs, env),
             Mail::Peers(mail) => self.peers.handle(mail, env),
-            Mail::Inspect(mail) => crate::inspect::handle(mail, calls, lines, legs, env),
+            Mail::Inspect(task) => task(calls, legs, env),
             Mail::Service(mail) => services.handle(mail, legs, env),
             Mail::Local(leg, command) => drop(legs.deliver(leg, Input::Local(command), env)),
             Mail::Request(leg, command) => drop(legs.deliver(leg, Input::Request(command), env)),

@@ -50,14 +50,6 @@ impl Shared {
     }
 }
 
-pub fn start(_node: &Arc<Node>) -> anyhow::Result<()> {
-    Ok(())
-}
-
-pub fn handle(task: Task, calls: &mut Calls, _lines: &mut crate::line::Lines, legs: &mut Legs, env: &mut Env) {
-    task(calls, legs, env);
-}
-
 /// Sets gauges before a scrape.
 pub fn measure(node: &Node) {
     trunks::measure(node);

@@ -1,14 +1,15 @@
 //! The folder of records: one file that grows by whole lines, and the closed ones beside it.
 
 use std::{
+    collections::BTreeSet,
     fs::{self, DirBuilder, File, TryLockError},
     io,
     os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt},
     path::PathBuf,
-    time::{Duration, SystemTime},
+    time::SystemTime,
 };
 
-use chrono::{DateTime, NaiveDateTime, Utc};
+use chrono::{DateTime, NaiveDateTime, SubsecRound, TimeDelta, Utc};
 
 use super::format;
 use crate::config::records::Settings;
@@ -118,35 +119,32 @@ impl Files {
 
     fn put_away(&self, current: &mut Current) -> io::Result<()> {
         current.sync()?;
-        let mut closed = self.closed()?;
-        let mut time = current.written_at;
-        while closed.contains(&self.closed_path(time)) {
-            time += Duration::from_millis(1);
-        }
-        fs::rename(self.path(), self.closed_path(time))?;
-        closed.sort();
+        let (closed, own) = (self.closed()?, DateTime::<Utc>::from(current.written_at).naive_utc().trunc_subsecs(3));
+        // Files that fill in the same instant still get names of their own, in their order.
+        let rival = closed.range(own..own + TimeDelta::minutes(1)).next_back();
+        fs::rename(self.path(), self.closed_path(rival.map_or(own, |rival| *rival + TimeDelta::milliseconds(1))))?;
         // The file that has just been closed is one of those kept, whatever the clock has done.
-        for old in closed.iter().rev().skip(self.settings.keep - 1) {
-            if let Err(error) = fs::remove_file(old) {
+        for old in closed.into_iter().rev().skip(self.settings.keep - 1).map(|time| self.closed_path(time)) {
+            if let Err(error) = fs::remove_file(&old) {
                 tracing::warn!(file = %old.display(), %error, "cannot remove old call records");
             }
         }
         Ok(())
     }
 
-    fn closed_path(&self, time: SystemTime) -> PathBuf {
-        let stamp = DateTime::<Utc>::from(time).format(STAMP);
-        self.settings.directory.join(format!("calls-{stamp}.{}", self.settings.format))
+    fn closed_path(&self, time: NaiveDateTime) -> PathBuf {
+        self.settings.directory.join(format!("calls-{}.{}", time.format(STAMP), self.settings.format))
     }
 
     /// Only those that have our names, so that nobody else's file is ever removed.
-    fn closed(&self) -> io::Result<Vec<PathBuf>> {
-        let ending = format!(".{}", self.settings.format);
-        let is_ours = |path: &PathBuf| {
-            let stamp = path.file_name().and_then(|name| name.to_str()?.strip_prefix("calls-")?.strip_suffix(&ending));
-            stamp.is_some_and(|stamp| NaiveDateTime::parse_from_str(stamp, STAMP).is_ok())
+    fn closed(&self) -> io::Result<BTreeSet<NaiveDateTime>> {
+        let time_of = |entry: fs::DirEntry| {
+            let path = entry.path();
+            let time =
+                NaiveDateTime::parse_from_str(path.file_stem()?.to_str()?.strip_prefix("calls-")?, STAMP).ok()?;
+            (path == self.closed_path(time)).then_some(time)
         };
-        Ok(fs::read_dir(&self.settings.directory)?.flatten().map(|entry| entry.path()).filter(is_ours).collect())
+        Ok(fs::read_dir(&self.settings.directory)?.flatten().filter_map(time_of).collect())
     }
 }
 

@@ -113,14 +113,6 @@ impl Drop for Shared {
     }
 }
 
-pub fn start(_node: &Arc<Node>) -> anyhow::Result<()> {
-    Ok(())
-}
-
-pub fn stop(node: &Node) {
-    node.records.close();
-}
-
 /// Sets the metrics before a scrape.
 pub fn measure(node: &Node) {
     if let Some(desk) = &node.records.desk {

@@ -62,6 +62,9 @@ struct Call {
     bridge: Option<Box<Bridge>>,
 }
 
+// A node may hold millions. What not every call needs goes behind a pointer.
+const _: () = assert!(size_of::<Call>() <= 192);
+
 /// The end of a call, on its way to [`Calls::end`].
 struct End {
     release: Release,
