@@ -9,7 +9,7 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use qsigd_qsig::q931::{CauseValue, Timeslot};
 use serde_json::{Value, json};
 
-use super::{Name, Side, outcome::Outcome};
+use super::{Particulars, Side, outcome::Outcome};
 use crate::{bridge::Voice, config::Trunk, engine::CallId, identity::Finding, media::rtp::Quality, number::Number};
 
 /// Cheap to make and to clone, because a shard makes one for every call. [`to_json`](Self::to_json) is for other threads.
@@ -32,17 +32,8 @@ pub struct Summary {
     pub to: Option<Arc<Trunk>>,
     /// The caller's, then the callee's.
     pub timeslots: [Option<Timeslot>; 2],
-    pub particulars: Option<Arc<Particulars>>,
+    pub particulars: Option<Particulars>,
     pub voice: Option<Arc<Voice>>,
-}
-
-/// What not every call has, and no call keeps on a node that has neither an admin port nor records.
-#[derive(Clone, Default)]
-pub struct Particulars {
-    pub name: Option<Name>,
-    /// If rewriting has changed it.
-    pub dialled: Option<Number>,
-    pub finding: Option<Finding>,
 }
 
 #[derive(Clone, Copy)]
@@ -108,7 +99,7 @@ impl Summary {
     }
 
     pub fn dialled(&self) -> Number {
-        self.particulars.as_ref().and_then(|particulars| particulars.dialled).unwrap_or(self.called)
+        self.particulars.as_ref().and_then(Particulars::dialled).unwrap_or(self.called)
     }
 
     pub fn to_json(&self) -> Value {
@@ -117,7 +108,7 @@ impl Summary {
         let channel = |trunk: Option<&Arc<Trunk>>, timeslot: Option<Timeslot>| {
             Some(trunk?.line.as_ref()?.plan.channel(timeslot?)?.number())
         };
-        let particulars = self.particulars.as_deref();
+        let particulars = self.particulars.as_ref();
         json!({
             "id": self.id.to_string(),
             "kind": self.kind(),
@@ -128,7 +119,7 @@ impl Summary {
             "ended_at": at(ending.map(|_| self.age)),
             "duration_seconds": self.talked().as_millis() as f64 / 1e3,
             "calling": self.calling,
-            "calling_name": particulars.and_then(|it| it.name.as_ref()).map(|name| &name.text),
+            "calling_name": particulars.and_then(Particulars::name),
             "calling_restricted": self.restricted,
             "dialled": self.dialled(),
             "called": self.called,
@@ -143,7 +134,7 @@ impl Summary {
             "sip_status": ending.and_then(|it| it.status),
             "cleared_by": ending.map(|it| it.by.label()),
             "reason": ending.and_then(|it| it.reason),
-            "identity": particulars.and_then(|it| it.finding).map(identity),
+            "identity": particulars.and_then(Particulars::finding).map(identity),
             "quality": self.voice.as_ref().and_then(|voice| voice.quality()).map(quality),
         })
     }

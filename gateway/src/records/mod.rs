@@ -26,8 +26,8 @@ use serde_json::{Value, json};
 use self::{files::Files, writer::Writer};
 use crate::{
     call::{
-        Outcome, Refusal,
-        summary::{Clearer, Ending, Particulars, State, Summary},
+        Outcome, Particulars, Refusal,
+        summary::{Clearer, Ending, State, Summary},
     },
     config::{Config, Direction, Exceeded, Role, Trunk, records::Settings},
     engine::{Env, Mail, Node},
@@ -163,7 +163,7 @@ pub fn refused(request: &Message<'_>, from: &Arc<Trunk>, limit: Exceeded, env: &
             emergency: false,
             to: None,
             timeslots: [None; 2],
-            particulars: Some(Arc::new(Particulars { name: caller.name, dialled: Some(dialled), finding: None })),
+            particulars: Particulars::add(None, caller.name.as_ref().map(|name| &*name.text), Some(dialled), None),
             voice: None,
             from,
         };

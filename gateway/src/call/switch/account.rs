@@ -3,18 +3,17 @@
 use std::{
     collections::VecDeque,
     num::NonZeroU32,
-    sync::Arc,
     time::{Duration, Instant},
 };
 
 use super::{Call, End, Side};
 use crate::{
     call::{
-        Setup,
+        Particulars, Setup,
         history::History,
         outcome::{CALLS, Outcome, SETUP_LATENCY},
         routing::Stage,
-        summary::{Clearer, Ending, Particulars, State, Summary},
+        summary::{Clearer, Ending, State, Summary},
     },
     config::{Trunk, TrunkId},
     engine::Env,
@@ -157,17 +156,14 @@ impl Call {
 
     /// Keeps what a set-up says of the caller, each time that a step may have added to it.
     pub(super) fn remember(&mut self, setup: &Setup, env: &Env) {
-        let name = setup.calling.name.as_ref();
         self.restricted |= setup.calling.is_restricted();
         if env.config.admin.listen.is_none() && !env.config.records.is_on {
             return;
         }
         let dialled = self.routing.as_ref().map(|routing| routing.dialled).filter(|dialled| *dialled != self.called);
-        let finding = setup.identity.finding();
-        if name.is_some() || dialled.is_some() || finding.is_some() {
-            let kept: &mut Particulars = Arc::make_mut(self.particulars.get_or_insert_default());
-            kept.name = kept.name.take().or_else(|| name.cloned());
-            (kept.dialled, kept.finding) = (dialled, kept.finding.or(finding));
+        let name = setup.calling.name.as_ref().map(|name| &*name.text);
+        if let Some(more) = Particulars::add(self.particulars.as_deref(), name, dialled, setup.identity.finding()) {
+            self.particulars = Some(Box::new(more));
         }
     }
 
@@ -206,7 +202,7 @@ impl Call {
             from: self.from.clone(),
             to: self.to.clone(),
             timeslots: self.timeslots,
-            particulars: self.particulars.clone(),
+            particulars: self.particulars.as_deref().cloned(),
             voice: self.bridge.as_ref().and_then(|bridge| bridge.voice()),
         }
     }

@@ -11,9 +11,9 @@ use qsigd_qsig::q931::{CauseValue, Timeslot};
 use self::account::{Books, Offset};
 pub use self::operator::Filter;
 use super::{
-    Carried, Event, Media, Release, Setup, Step,
+    Carried, Event, Media, Particulars, Release, Setup, Step,
     routing::{Refusal, Routing, Stage, rewrite_party},
-    summary::{Clearer, Particulars},
+    summary::Clearer,
 };
 use crate::{
     bridge::{self, Bridge, Relay},
@@ -55,7 +55,7 @@ struct Call {
     answered: Option<Offset>,
     /// By [`Side`].
     timeslots: [Option<Timeslot>; 2],
-    particulars: Option<Arc<Particulars>>,
+    particulars: Option<Box<Particulars>>,
     /// Within the limits of `from` and of `to`.
     permits: [Permit; 2],
     routing: Option<Box<Routing>>,

@@ -39,7 +39,7 @@ impl Filter {
 
     /// Without making a summary, which would touch what all shards share.
     fn admits_active(&self, call: &Call) -> bool {
-        let numbers = [call.calling, call.particulars.as_ref().and_then(|it| it.dialled), Some(call.called)];
+        let numbers = [call.calling, call.particulars.as_ref().and_then(|it| it.dialled()), Some(call.called)];
         self.matches(numbers, (&call.from, call.to.as_ref()), call.call_independent)
     }
 
