@@ -36,12 +36,12 @@ pub async fn show(State(node): State<Arc<Node>>) -> Json<Value> {
             "blocked": trunks.iter().filter(|trunk| trunk.limits.is_blocked()).count(),
         },
         "roles": roles(&config),
-        "store": Value::Null,
+        "store": node.services.store_health().map(|(backend, up)| json!({ "backend": backend, "up": up })),
         "records": node.records.status(),
     }))
 }
 
-/// As the configuration names them.
+/// As the configuration names them, with those that a role implies.
 fn roles(config: &Config) -> Vec<String> {
     use mobility::Role::{AuthServer, Directory, Home, Visitor};
     use sms::Role::{ReceivingCentre, ReceivingPinx, SendingCentre, SendingPinx, ServiceCentre};

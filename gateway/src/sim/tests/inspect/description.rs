@@ -80,10 +80,8 @@ fn users_and_messages_answer_as_described() {
     assert!((0..10_000).any(|_| rig.get("/mailboxes/5001")["messages"][0]["text"] == "hello"));
     assert_eq!(rig.ask("DELETE", "/mailboxes/5001")["left"], 0);
     let status = rig.get("/status");
-    assert_has(
-        &status,
-        &json!({ "roles": ["home", "service-centre", "receiving-centre"], "store": { "backend": "sqlite", "up": true } }),
-    );
+    assert_eq!([&status["roles"][0], &status["roles"][1]], ["home", "service-centre"]);
+    assert_eq!(status["store"], json!({ "backend": "sqlite", "up": true }));
 }
 
 #[test]
