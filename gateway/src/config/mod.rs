@@ -29,7 +29,7 @@ pub mod tunnel;
 
 use std::{
     fmt,
-    io::Read,
+    io::{ErrorKind, Read},
     net::{IpAddr, SocketAddr},
     path::{Path, PathBuf},
     sync::Arc,
@@ -158,9 +158,9 @@ impl Config {
     fn load_after(file: Option<&Path>, running: Option<&Self>) -> anyhow::Result<Self> {
         let Some(file) = file else { return Ok(Self::parse_with(BUILT_IN, Path::new("<built-in>"), false, running)?) };
         let mut bytes = Vec::new();
-        std::fs::File::open(file).and_then(|opened| opened.take(MAX_FILE + 1).read_to_end(&mut bytes)).map_err(
-            |why| anyhow::anyhow!("cannot read {}: {why}; `qsigd init` writes a configuration", file.display()),
-        )?;
+        std::fs::File::open(file)
+            .and_then(|opened| opened.take(MAX_FILE + 1).read_to_end(&mut bytes))
+            .map_err(|why| anyhow::anyhow!("cannot read {}: {why}{}", file.display(), reading_hint(why.kind())))?;
         anyhow::ensure!(bytes.len() as u64 <= MAX_FILE, "{} is over the limit of 16 MiB", file.display());
         let text = crate::text::decode(&bytes);
         let is_blank = text.chars().all(|c| c.is_whitespace() || c == '\0');
@@ -325,6 +325,15 @@ fn read_trunks(
         broken
     });
     (trunks, register, broken)
+}
+
+fn reading_hint(error: ErrorKind) -> &'static str {
+    match error {
+        ErrorKind::NotFound => "; `qsigd init` writes a configuration",
+        ErrorKind::PermissionDenied => "; run this as a user who may read it",
+        ErrorKind::IsADirectory => "; name the file in it",
+        _ => "",
+    }
 }
 
 /// The usual reasons why a hand-written line is not TOML.

@@ -142,6 +142,14 @@ fn national_forms_and_rules_rewrite_numbers() {
 }
 
 #[test]
+fn init_is_suggested_only_for_a_file_that_is_missing() {
+    let folder = tempfile::tempdir().unwrap();
+    let refusal = |path: &Path| Config::load(Some(path)).unwrap_err().to_string();
+    assert!(refusal(&folder.path().join("absent")).ends_with("`qsigd init` writes a configuration"));
+    assert!(refusal(folder.path()).ends_with("name the file in it"));
+}
+
+#[test]
 fn an_empty_file_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     for contents in [&b""[..], b"\xef\xbb\xbf\r\n", &[0; 64]] {
