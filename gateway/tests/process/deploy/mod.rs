@@ -1,6 +1,9 @@
 //! What deploy/ holds: the unit, the package, the examples, and the files for Prometheus and Grafana.
 
+mod busy;
 mod examples;
+mod monitoring;
+mod package;
 mod service;
 
 use std::{
@@ -51,4 +54,11 @@ pub fn succeed(command: &mut Command) -> String {
     let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}; is it installed?"));
     assert!(output.status.success(), "{command:?}\n{}{}", text(&output.stdout), text(&output.stderr));
     text(&output.stdout)
+}
+
+/// Each alert's name, and the rest of its rule.
+pub fn alerts() -> Vec<(String, String)> {
+    let file = read("deploy/prometheus/alerts.yml");
+    let rules = file.split("- alert: ").skip(1).filter_map(|rule| rule.split_once('\n'));
+    rules.map(|(name, rule)| (name.to_owned(), rule.to_owned())).collect()
 }

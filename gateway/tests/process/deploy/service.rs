@@ -1,9 +1,9 @@
 //! The systemd unit, and the gateway's side of it. The tests play the service manager.
 
-use std::{os::unix::net::UnixDatagram, process::Output};
+use std::{collections::BTreeSet, os::unix::net::UnixDatagram, process::Output};
 
-use super::{QSIGD, read, succeed};
-use crate::support::{Daemon, Lab, PATIENCE, text};
+use super::{QSIGD, busy, read, succeed};
+use crate::support::{Daemon, Lab, PATIENCE, text, wait_for};
 
 const UNIT: &str = "deploy/systemd/qsigd.service";
 
@@ -102,4 +102,39 @@ fn systemd_accepts_the_unit_and_finds_it_confined() {
         assert!(remarks.status.success() && !text(&remarks.stderr).contains("qsigd"), "{}", text(&remarks.stderr));
         succeed(lab.command("systemd-analyze").args(["security", "--offline=true", "--threshold=20"]).arg(&unit));
     }
+}
+
+/// A system call's name, or all those of a group such as `@resources`.
+fn expand(lab: &Lab, name: &str) -> BTreeSet<String> {
+    if !name.starts_with('@') {
+        return BTreeSet::from([name.to_owned()]);
+    }
+    let listing = succeed(lab.command("systemd-analyze").args(["syscall-filter", name]));
+    let members = listing.lines().skip(1).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    members.flat_map(|member| expand(lab, member)).collect()
+}
+
+#[test]
+#[ignore = "needs systemd-analyze and strace"]
+fn the_filter_passes_each_system_call_of_a_busy_gateway() {
+    let lab = Lab::new();
+    let mut allowed = BTreeSet::new();
+    for line in unit_values("SystemCallFilter") {
+        let named = line.trim_start_matches('~').split(' ').flat_map(|name| expand(&lab, name)).collect();
+        allowed = if line.starts_with('~') { &allowed - &named } else { &allowed | &named };
+    }
+    // SQLite gives its files away when it is root, which the service is not.
+    allowed.insert("fchown".into());
+
+    let mut gateway = busy::start(&lab, &["strace", "--daemonize", "--follow-forks", "--output=calls"]);
+    busy::offer_load(&lab);
+    gateway.process.signal("HUP");
+    gateway.wait_for_metric("qsigd_reloads_total", &["done"], 1.0);
+    gateway.process.signal("TERM");
+    gateway.process.finish();
+    let trace = wait_for("strace to end", || Some(lab.read("calls")).filter(|trace| trace.contains("exit_group(")));
+
+    let calls = trace.lines().filter_map(|line| Some(line.split_whitespace().nth(1)?.split_once('(')?.0.to_owned()));
+    let made: BTreeSet<_> = calls.collect();
+    assert!(made.contains("sendmmsg") && made.is_subset(&allowed), "{:?} of {made:?}", &made - &allowed);
 }
