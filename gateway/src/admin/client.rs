@@ -70,6 +70,9 @@ impl Client {
         if head.status.is_success() {
             return Ok(body);
         }
+        if head.status == ureq::http::StatusCode::UNAUTHORIZED {
+            anyhow::bail!("the gateway at {} wants its admin.token; give its configuration with -c", self.address);
+        }
         let reply: Value =
             serde_json::from_slice(&body.with_config().limit(MAX_REFUSAL).read_to_vec()?).unwrap_or_default();
         Err(match reply["error"].as_str() {

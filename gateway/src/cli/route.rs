@@ -22,8 +22,9 @@ use crate::{
 /// status is 1 if the call would be refused.
 #[derive(clap::Args)]
 pub struct Args {
-    /// The number, as it is dialled
-    number: Number,
+    /// The number, as it is dialled; it may have spaces
+    #[arg(required = true)]
+    number: Vec<String>,
     /// The trunk that the call comes from [default: none, so only the routes without `from` apply]
     #[arg(long, value_name = "TRUNK")]
     from: Option<String>,
@@ -37,24 +38,22 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
-    anyhow::ensure!(!args.number.is_empty(), "give the digits that would be dialled");
+    let number: Number = args.number.concat().parse()?;
+    anyhow::ensure!(!number.digits().is_empty(), "give the digits that would be dialled");
     let config = Arc::new(args.file.load()?);
-    let explanation = match ask_gateway(args, &config)? {
+    let explanation = match ask_gateway(number, args, &config)? {
         Some(explanation) => explanation,
-        None => {
-            Explanation::from_file(config.clone(), args.number, inspect::source_named(&config, args.from.as_deref())?)
-        }
+        None => Explanation::from_file(config.clone(), number, inspect::source_named(&config, args.from.as_deref())?),
     };
     args.output.print(&explanation, in_words)?;
     Ok(if explanation["refusal"].is_null() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn ask_gateway(args: &Args, config: &Config) -> anyhow::Result<Option<Value>> {
+fn ask_gateway(number: Number, args: &Args, config: &Config) -> anyhow::Result<Option<Value>> {
     if args.offline || config.admin.listen.is_none() {
         return Ok(None);
     }
-    let path =
-        format!("/route?number={}&from={}", escape(args.number), escape(args.from.as_deref().unwrap_or_default()));
+    let path = format!("/route?number={}&from={}", escape(number), escape(args.from.as_deref().unwrap_or_default()));
     match Client::new(config)?.request("GET", &path, None) {
         Err(error) if error.is::<NoAnswer>() => Ok(None),
         reply => reply.map(Some),

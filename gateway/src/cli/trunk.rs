@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use clap::builder::NonEmptyStringValueParser;
 use serde_json::Value;
 
 use super::{
@@ -28,21 +29,25 @@ enum Command {
     /// Show a trunk with its channels, or its peer's addresses
     Show {
         /// The trunk
+        #[arg(value_parser = NonEmptyStringValueParser::new())]
         name: String,
     },
     /// Take no new calls from a trunk and send it none; calls in progress go on
     Block {
         /// The trunk
+        #[arg(value_parser = NonEmptyStringValueParser::new())]
         name: String,
     },
     /// Put a blocked trunk back in service
     Unblock {
         /// The trunk
+        #[arg(value_parser = NonEmptyStringValueParser::new())]
         name: String,
     },
     /// Send a Q.931 RESTART, which ends the calls on one channel or on the whole line
     Restart {
         /// A qsig trunk
+        #[arg(value_parser = NonEmptyStringValueParser::new())]
         name: String,
         /// The channel, as signalling numbers it [default: the whole line]
         channel: Option<u8>,

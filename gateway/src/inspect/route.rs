@@ -25,7 +25,7 @@ pub struct Question {
 
 pub async fn explain(State(node): State<Arc<Node>>, Query(question): Query<Question>) -> Reply {
     let number = read_number(&question.number)?;
-    if number.is_empty() {
+    if number.digits().is_empty() {
         return Err(bad("number: give the digits that would be dialled"));
     }
     let from = source_named(&node.config(), question.from.as_deref())?;
