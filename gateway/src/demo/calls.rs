@@ -36,18 +36,18 @@ pub fn configure(blueprint: &mut Blueprint) {
 
 pub fn play(stage: &mut Stage) {
     stage.scene("A PBX calls out to a SIP carrier", &["pbx-a", "site-a", "carrier"], |stage| {
-        answered(stage, "pbx-a", dial("4001", "Alice", "+441632960002")?, "carrier")
+        answered(stage, "pbx-a", dial("4001", "Sales", "+441632960002")?, "carrier")
     });
     stage.scene("The carrier calls an extension that is busy", &["carrier", "site-a", "pbx-a"], |stage| {
         stage.phones("pbx-a").answer_with(|_| vec![Act::Say(Event::release(CauseValue::USER_BUSY))]);
-        let call = stage.call("carrier", dial("+441632960002", "Bob", "4001")?, "pbx-a");
+        let call = stage.call("carrier", dial("+441632960002", "Library", "4001")?, "pbx-a");
         stage.phones("pbx-a").answer_with(|setup| terminal::answer(setup, Duration::from_millis(100)));
         let Some(Event::Release(release)) = call?.0.pop() else { anyhow::bail!("the call was not refused") };
         ensure!(release.status == Some(486), "the refusal was {release:?}");
         Ok(format!("cause {} became 486", release.cause.value.code()))
     });
     stage.scene("One PBX calls the other through the tunnel", &["pbx-a", "site-a", "site-b", "pbx-b"], |stage| {
-        answered(stage, "pbx-a", dial("4001", "Alice", "5002")?, "pbx-b")
+        answered(stage, "pbx-a", dial("4001", "Sales", "5002")?, "pbx-b")
     });
 }
 

@@ -66,7 +66,7 @@ pub fn play(stage: &mut Stage) {
         Ok("the handset's response was correct".into())
     });
     stage.scene("A call made at west finds the user at east", &COLUMNS, |stage| {
-        stage.phones("west").place(dial("4001", "Alice", USER)?);
+        stage.phones("west").place(dial("4001", "Sales", USER)?);
         let heard = stage.heard_until_release("west")?;
         ensure!(heard.iter().any(|event| matches!(event, Event::Connect(_))), "the caller heard {:?}", heard.last());
         let invite = handset.received().into_iter().find(|(_, request)| request.starts_with("INVITE"));

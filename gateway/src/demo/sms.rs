@@ -9,7 +9,7 @@ use crate::{
     sim::Blueprint,
 };
 
-const TEXT: &str = "Zoë is in room 12";
+const TEXT: &str = "The café is open";
 
 pub fn configure(blueprint: &mut Blueprint) -> anyhow::Result<()> {
     blueprint.add("site-a", "[sms]\nroles = [\"service-centre\"]");

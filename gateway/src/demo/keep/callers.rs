@@ -23,10 +23,9 @@ struct Flow {
     a_minute: f64,
 }
 
-const STAFF: &[&str] =
-    &["Alice Moreau", "Ben Okafor", "Chen Wei", "Dana Kovacs", "Emil Strand", "Farah Aziz", "Zoë Hart"];
-const HOTEL: &[&str] = &["Front desk", "Concierge", "Room service", "Guest room"];
-const PUBLIC: &[&str] = &["Bob Lindqvist", "Ines Duarte", "Kiran Rao", "Harbour Taxis", "Oak Lane Surgery"];
+const STAFF: &[&str] = &["Réception", "Accounts", "Dispatch", "Help desk", "Post room", "Sales", "Workshop"];
+const HOTEL: &[&str] = &["Front desk", "Concierge", "Room service", "Room 214"];
+const PUBLIC: &[&str] = &["Taxi rank", "Town hall", "Pharmacy", "Station café", "Library"];
 const BANK: &[&str] = &["Your bank"];
 
 const FLOWS: [Flow; 13] = [
