@@ -21,7 +21,10 @@ pub async fn admit(State(node): State<Arc<Node>>, request: Request, next: Next) 
 fn check(headers: &HeaderMap, token: Option<&Secret>) -> Result<(), ApiError> {
     let value = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let host = value(header::HOST).unwrap_or_default();
-    if value(header::ORIGIN).is_some_and(|origin| origin.split_once("://").is_none_or(|(_, from)| from != host)) {
+    let is_foreign = |origin: &str| origin.split_once("://").is_none_or(|(_, from)| from != host);
+    // A GET for an image or a frame has no Origin. Its page cannot read the reply, but could hold every trace.
+    let is_marked_foreign = headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
+    if is_marked_foreign || value(header::ORIGIN).is_some_and(is_foreign) {
         return Err(ApiError(StatusCode::FORBIDDEN, "a page on another origin may not use this API".into()));
     }
     match token {
@@ -66,6 +69,13 @@ mod tests {
         assert_eq!(status(&[("host", "rebound.example:9464"), ("origin", "http://rebound.example:9464")], None), 403);
         assert_eq!(status(&[("host", "localhost:9464"), ("origin", "http://other.example")], None), 403);
         assert_eq!(status(&[("host", "localhost:9464"), ("origin", "null")], None), 403);
+    }
+
+    #[test]
+    fn another_sites_get_is_refused_though_it_has_no_origin() {
+        for (site, wanted) in [("cross-site", 403), ("same-site", 403), ("same-origin", 200), ("none", 200)] {
+            assert_eq!(status(&[("host", "127.0.0.1:9464"), ("sec-fetch-site", site)], None), wanted, "{site}");
+        }
     }
 
     #[test]
