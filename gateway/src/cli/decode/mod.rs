@@ -25,6 +25,15 @@ use crate::trace::{
 
 /// The start of the input, which tells what it is.
 const BUFFER: usize = 64 << 10;
+/// How compressed files begin, and what unpacks them.
+const PACKED: [(&[u8], &str); 6] = [
+    (b"\x1f\x8b", "zcat"),
+    (b"\xfd7zXZ\0", "xzcat"),
+    (b"\x28\xb5\x2f\xfd", "zstdcat"),
+    (b"\x04\x22\x4d\x18", "lz4cat"),
+    (b"BZh", "bzcat"),
+    (b"PK\x03\x04", "funzip"),
+];
 
 /// Explain messages given as hex, in a log, or in a pcap or pcapng file
 #[derive(clap::Args)]
@@ -100,11 +109,14 @@ impl<'a, W: Write> Session<'a, W> {
 
     fn stream(&mut self, input: impl Read, name: &str) -> anyhow::Result<()> {
         let mut input = BufReader::with_capacity(BUFFER, input);
-        match input.fill_buf().with_context(|| format!("cannot read {name}"))? {
-            start if capture::is_capture(start) => self.capture(input, name),
-            [0x1f, 0x8b, ..] => bail!("{name} is compressed; pipe it through `zcat`"),
-            _ => Ok(Text::new(self.args.has_circuit(), |line, item| self.line(line, item)).stream(input)?),
+        let start = input.fill_buf().with_context(|| format!("cannot read {name}"))?;
+        if let Some((_, tool)) = PACKED.iter().find(|(magic, _)| start.starts_with(magic)) {
+            bail!("{name} is compressed; pipe it through `{tool}`");
         }
+        if capture::is_capture(start) {
+            return self.capture(input, name);
+        }
+        Ok(Text::new(self.args.has_circuit(), |line, item| self.line(line, item)).stream(input)?)
     }
 
     fn capture(&mut self, input: impl Read, name: &str) -> anyhow::Result<()> {

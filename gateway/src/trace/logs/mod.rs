@@ -42,8 +42,10 @@ impl<F: FnMut(usize, Item) -> io::Result<()>> Text<F> {
     }
 
     pub fn arguments(self, arguments: &[String]) -> io::Result<()> {
-        // The shell has split one unquoted message into its octets.
-        let is_one = arguments.iter().all(|argument| paste::octets(argument).is_ok_and(|octets| octets.len() == 1));
+        // The shell has split one unquoted message into its octets, or into the pairs of `xxd` and `tcpdump`.
+        let most = if arguments.len() > 2 { 2 } else { 1 };
+        let is_piece = |argument: &String| paste::octets(argument).is_ok_and(|octets| octets.len() <= most);
+        let is_one = arguments.iter().all(is_piece);
         self.whole(&arguments.join(if is_one { " " } else { "\n" }))
     }
 

@@ -30,6 +30,12 @@ fn times_and_labels_before_a_message_are_passed_over() {
 }
 
 #[test]
+fn pairs_of_octets_need_no_quotes() {
+    assert_eq!(decode(&["0802", "0001", "5a"], ""), decode(&["080200015a"], ""));
+    assert_eq!(decode(&["--isup-body", "0900", "1000"], ""), decode(&["--isup-body"], "0900\n1000"));
+}
+
+#[test]
 fn a_dump_with_offsets_is_one_message() {
     let octets = setup();
     let dump = |offset: fn(usize) -> String, group: usize, middle: &str, text: fn(String) -> String| -> String {
@@ -69,7 +75,9 @@ fn files_are_named_as_arguments() {
     lab.write("pbx.log", SETUP);
     assert_eq!(text(&lab.qsigd(&["decode", "pbx.log", "pbx.log"]).stdout), decode(&[SETUP, SETUP], "").1);
     lab.write("old.pcap.gz", [0x1f, 0x8b, 8, 0]);
-    for (name, why) in [("none.pcap", "cannot read none.pcap"), ("old.pcap.gz", "zcat"), ("/", "is a folder")] {
+    lab.write("old.pcap.zst", [0x28, 0xb5, 0x2f, 0xfd, 0x24]);
+    let packed = [("old.pcap.gz", "zcat"), ("old.pcap.zst", "zstdcat")];
+    for (name, why) in [("none.pcap", "cannot read none.pcap"), ("/", "is a folder")].into_iter().chain(packed) {
         let output = lab.qsigd(&["decode", name]);
         assert!(!output.status.success() && text(&output.stderr).contains(why), "{name}");
     }
@@ -81,7 +89,7 @@ fn libpris_log_reads_alike_with_and_without_its_frames() {
     let lab = Lab::new();
     let _far = lab.pbx("line.sock", &["--listen", "--network"]);
     crate::support::wait_for("the socket", || lab.path("line.sock").exists().then_some(()));
-    let log = lab.pbx("line.sock", &["--call", "5002", "--name", "Alice", "--hold", "10", "--debug"]).finish();
+    let log = lab.pbx("line.sock", &["--call", "5002", "--name", "Sales", "--hold", "10", "--debug"]).finish();
     let messages = |log: &str| {
         let (status, mut read) = objects(&[], log);
         assert_eq!(status, 0, "{read:?}");
