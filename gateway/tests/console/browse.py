@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import urljoin
 
-from playwright.sync_api import ConsoleMessage, Locator, Page, Request, expect, sync_playwright
+from playwright.sync_api import ConsoleMessage, Locator, Page, Request, Route, expect, sync_playwright
 from playwright.sync_api import TimeoutError as Timeout
 
 PATIENCE_MS = 60_000
@@ -82,6 +82,11 @@ def signed_call(page: Page) -> None:
     chosen.press("Home")
     expect(message).to_contain_text("INVITE + IAM")
 
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    button(page, "Copy link").click()
+    expect(page.get_by_role("status")).to_contain_text("The link is copied")
+    assert page.evaluate("() => navigator.clipboard.readText()") == page.url
+
     message.get_by_role("heading", level=3).select_text()
     wait_for_refresh(page)
     assert page.evaluate("() => getSelection().toString()").strip() == "INVITE + IAM (signed)", "the selection was lost"
@@ -98,17 +103,37 @@ def route(page: Page) -> None:
     expect(page.get_by_role("main")).to_contain_text("Refused")
 
 
+def typed_addresses(page: Page) -> None:
+    page.goto(urljoin(page.url, "#/route?number=+442079460001"))
+    expect(page.get_by_role("main")).to_contain_text("It goes out on carrier, as +442079460001.")
+    page.goto(urljoin(page.url, "#/calls/recent"))
+    expect(page.get_by_role("button", pressed=True)).to_contain_text("Recent")
+
+
 def users_and_messages(page: Page) -> None:
     section(page, "Users")
     expect(page.get_by_role("row").filter(has_text=re.compile("At 75[34]0")).first).to_be_visible()
     page.get_by_role("link", name="2111").click()
     expect(page.get_by_role("main")).to_contain_text("Not registered")
     page.get_by_role("link", name="Their messages").click()
+    page.get_by_role("button", name="Retry message").first.click()
+    confirm(page, "Try now", "The messages for 2111 are being tried")
     delete = page.get_by_role("button", name="Delete message").first
     name = delete.get_attribute("aria-label") or ""
     delete.click()
     confirm(page, "Delete message", "is deleted")
     expect(button(page, name)).to_have_count(0)
+
+
+def paging(page: Page) -> None:
+    rows = "".join(f"{number}\n" for number in range(2200, 2250))
+    assert page.request.post(urljoin(page.url, "api/v1/users/import"), data=f"number\n{rows}").ok
+    section(page, "Users")
+    button(page, "Next page").click()
+    expect(page.get_by_role("link", name="2249")).to_be_visible()
+    expect(button(page, "Next page")).to_be_disabled()
+    button(page, "First page").click()
+    expect(page.get_by_role("link", name="2101")).to_be_visible()
 
 
 def actions(page: Page) -> None:
@@ -156,8 +181,23 @@ def narrow_and_dark(page: Page) -> None:
 
 
 def tour(page: Page) -> None:
-    for step in [overview, search, signed_call, route, users_and_messages, actions, clear_a_call, narrow_and_dark]:
+    looking = [overview, search, signed_call, route, typed_addresses]
+    for step in [*looking, users_and_messages, paging, actions, clear_a_call, narrow_and_dark]:
         step(page)
+
+
+def warnings(page: Page) -> None:
+    """The gateway's own status, with its health turned bad on the way."""
+
+    def worsen(route: Route) -> None:
+        bad = {"state": "draining", "store": {"up": False}, "records": {"up": False, "lost": 2}}
+        route.fulfill(json=route.fetch().json() | bad)
+
+    page.route("**/api/v1/status", worsen)
+    for text in ["is draining", "store is out of reach", "records cannot be written", "2 call records lost"]:
+        expect(page.get_by_role("alert")).to_contain_text(text)
+    page.unroute_all(behavior="wait")
+    expect(page.get_by_role("banner")).to_contain_text("Ready")
 
 
 def guarded(page: Page, token: str, name: str) -> None:
@@ -184,6 +224,7 @@ def guarded(page: Page, token: str, name: str) -> None:
     expect(main).to_contain_text(name)
     page.context.set_offline(False)
     expect(page.get_by_role("banner")).to_contain_text("Ready")
+    warnings(page)
 
     for title, text in [("Overview", name), ("Calls", "No calls"), ("Users", "no users"), ("Messages", "no queue")]:
         section(page, title)

@@ -2,6 +2,8 @@
 
 use std::net::{TcpListener, UdpSocket};
 
+use serde_json::Value;
+
 use crate::support::{Lab, PATIENCE, Process, text, wait_for};
 
 const TOKEN: &str = "a-token-of-the-console-test";
@@ -26,6 +28,27 @@ fn browse(lab: &Lab, args: &[&str]) {
 
 fn agent() -> ureq::Agent {
     ureq::Agent::config_builder().proxy(None).build().into()
+}
+
+/// A call of the demo's rogue signer has its certificate and signature in its ladder, decoded and not masked.
+fn assert_a_signed_iam_is_shown(url: &str) {
+    let get = |path: &str| -> Value {
+        let mut response = agent().get(format!("{url}api/v1/{path}")).call().unwrap();
+        serde_json::from_reader(response.body_mut().as_reader()).unwrap()
+    };
+    let id = wait_for("a signed call", || {
+        let first = |list| get(&format!("{list}?trunk=rogue"))["calls"][0]["id"].as_str().map(str::to_owned);
+        first("calls").or_else(|| first("calls/recent"))
+    });
+    let invite = &get(&format!("calls/{id}/messages"))["messages"][0];
+    assert!(invite["label"] == "INVITE + IAM (signed)" && invite["masked"] == false, "{invite}");
+    let iam = invite["parts"].as_array().unwrap().iter().find(|part| part["protocol"] == "isup").unwrap();
+    for (name, field, digits) in [("Certificate", "key", 66), ("Signature", "signature", 128)] {
+        let parameter = iam["decoded"]["parameters"].as_array().unwrap().iter().find(|it| it["name"] == name).unwrap();
+        let value = parameter[field].as_str().unwrap();
+        assert_eq!(value.len(), digits, "{iam}");
+        assert!([&iam["text"], &invite["hex"]].iter().all(|it| it.as_str().unwrap().contains(value)), "{invite}");
+    }
 }
 
 #[test]
@@ -60,6 +83,7 @@ fn the_kept_demo_carries_traffic_until_it_is_interrupted_and_leaves_nothing() {
             (qsigd::internals::sum_samples(&metrics, name, &[label]) > 0.0).then_some(())
         });
     }
+    assert_a_signed_iam_is_shown(&url);
     let files = || std::fs::read_dir(lab.path("scratch")).unwrap().count();
     assert_eq!(files(), 1);
     demo.signal("INT");
@@ -95,7 +119,7 @@ fn behind_a_token_a_callers_markup_stays_text() {
     let gateway = lab.spawn(lab.command(env!("CARGO_BIN_EXE_qsigd")).args(["run", "-c", "gateway.toml"]));
     let url = wait_for("the gateway to run", || {
         let output = gateway.output();
-        let mut lines = output.lines().filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok());
+        let mut lines = output.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
         lines.find_map(|line| Some(format!("{}/", line["admin"].as_str()?)))
     });
 

@@ -26,7 +26,8 @@ export function setToken(token) {
  */
 export function path(segments, params = {}) {
   const given = Object.entries(params).filter(([, value]) => value != null && value !== "");
-  const query = new URLSearchParams(given.map(([name, value]) => [name, `${value}`])).toString();
+  const form = new URLSearchParams(given.map(([name, value]) => [name, `${value}`]));
+  const query = form.toString().replaceAll("+", "%20");
   return `/${segments.map(encodeURIComponent).join("/")}${query && "?"}${query}`;
 }
 

@@ -6,9 +6,13 @@ import { path } from "./api.js";
 
 /** @returns {Place} */
 export function here() {
-  const [where, query] = location.hash.slice(1).split("?");
+  const [where, query = ""] = location.hash.slice(1).split("?");
   const [, section = "", id = ""] = where.split("/").map(unescaped);
-  return { section, id, params: Object.fromEntries(new URLSearchParams(query)) };
+  // A `+` that somebody has typed into the address begins a number, and is no space.
+  const params = Object.fromEntries(new URLSearchParams(query.replaceAll("+", "%2B")));
+  // In the API too, this is a list and not a call.
+  if (section === "calls" && id === "recent") return { section, id: "", params: { ...params, show: id } };
+  return { section, id, params };
 }
 
 /** @param {string} segment */
