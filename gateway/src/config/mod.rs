@@ -216,7 +216,7 @@ impl Config {
             sms: root.table("sms", |section| sms::Settings::read(section, &node)),
             store: root.table("store", |section| store::Settings::read(section, &node)),
             records: root.table("records", |section| records::Settings::read(section, &node)),
-            trace: root.table("trace", |section| trace::Settings::read(section, &node)),
+            trace: root.table("trace", trace::Settings::read),
             sources: Sources::new(&trunks),
             node,
             log_level,

@@ -24,7 +24,7 @@ pub struct Hep {
 }
 
 impl Settings {
-    pub fn read(section: &mut Section<'_>, _node: &super::NodeSettings) -> Self {
+    pub fn read(section: &mut Section<'_>) -> Self {
         Self {
             calls: section.within("calls", 0..=100_000).unwrap_or(200),
             calls_per_second: section.within("calls_per_second", 1..=1_000_000).unwrap_or(20),

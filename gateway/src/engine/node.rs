@@ -96,7 +96,7 @@ impl Node {
             services: services::Shared::new(&config, &metrics)?,
             inspect: inspect::Shared::new(&config, &metrics)?,
             records: records::Shared::new(&config, &metrics)?,
-            trace: trace::Shared::new(&config, &metrics)?,
+            trace: trace::Shared::new(&config),
             terminals: OnceLock::new(),
             answerer: OnceLock::new(),
             tap: OnceLock::new(),

@@ -98,6 +98,9 @@ async fn follow(
 async fn next_chunk(mut watch: Watch) -> Option<(String, Watch)> {
     let since = Instant::now();
     while watch.is_quiet() {
+        if watch.is_over() {
+            return None;
+        }
         if since.elapsed() >= KEEP_ALIVE {
             return Some((EMPTY_LINE.to_owned(), watch));
         }

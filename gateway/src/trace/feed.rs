@@ -1,11 +1,14 @@
 //! Live readers. Each has a bounded queue that it polls, so a shard neither waits for one nor wakes one.
 
-use std::sync::{
-    Arc,
-    atomic::{
-        AtomicU64, AtomicUsize,
-        Ordering::{Acquire, Relaxed, Release},
+use std::{
+    sync::{
+        Arc,
+        atomic::{
+            AtomicBool, AtomicU64, AtomicUsize,
+            Ordering::{Acquire, Relaxed, Release},
+        },
     },
+    time::{Duration, Instant},
 };
 
 use arc_swap::ArcSwap;
@@ -21,6 +24,8 @@ use crate::{
 const MAX_PACKETS: usize = 8192;
 const MAX_BYTES: usize = 8 << 20;
 const MAX_WATCHERS: usize = 4;
+/// How long a stopping node waits for its readers to take what is queued.
+const LAST_CHANCE: Duration = Duration::from_secs(2);
 
 pub struct Feed {
     queue: ArrayQueue<Packet>,
@@ -89,6 +94,7 @@ pub struct Watchers {
     all: ArcSwap<Vec<Arc<Watcher>>>,
     /// Counts the changes, so that a shard need not look at `all` for every input.
     changes: AtomicU64,
+    is_finished: AtomicBool,
 }
 
 impl Watchers {
@@ -96,6 +102,15 @@ impl Watchers {
     pub fn since(&self, seen: &mut u64) -> Option<Vec<Arc<Watcher>>> {
         let changes = self.changes.load(Acquire);
         (changes != std::mem::replace(seen, changes)).then(|| self.all.load().to_vec())
+    }
+
+    /// Tells the readers that nothing more will come, and waits a while for them to leave.
+    pub fn finish(&self) {
+        self.is_finished.store(true, Release);
+        let since = Instant::now();
+        while !self.all.load().is_empty() && since.elapsed() < LAST_CHANCE {
+            std::thread::sleep(Duration::from_millis(5));
+        }
     }
 
     /// Returns the list as it was.
@@ -138,6 +153,11 @@ impl Watch {
 
     pub fn take_lost(&self) -> u64 {
         self.watcher.feed.take_lost()
+    }
+
+    /// Whether the node has stopped, and all has been taken.
+    pub fn is_over(&self) -> bool {
+        self.node.trace.watchers.is_finished.load(Acquire) && self.is_quiet()
     }
 
     /// Whether there is nothing to take.

@@ -33,7 +33,7 @@ pub use self::{
     tracer::Tracer,
 };
 use self::{feed::Watchers, hep::Exporter, kept::Recent, packet::Packet};
-use crate::{config::Config, engine::Node, metrics::Metrics};
+use crate::{config::Config, engine::Node};
 
 pub struct Shared {
     recent: Recent,
@@ -42,9 +42,9 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(config: &Config, _metrics: &Metrics) -> anyhow::Result<Self> {
+    pub fn new(config: &Config) -> Self {
         let hep = config.trace.hep.is_some().then(Exporter::default);
-        Ok(Self { recent: Recent::new(&config.trace), watchers: Watchers::default(), hep })
+        Self { recent: Recent::new(&config.trace), watchers: Watchers::default(), hep }
     }
 }
 
@@ -57,8 +57,9 @@ pub fn start(node: &Arc<Node>) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Runs once the shards have ended, so that the collector sees the last calls cleared.
+/// Runs once the shards have ended, so that live traces and the collector see the last calls cleared.
 pub fn stop(node: &Node) {
+    node.trace.watchers.finish();
     if let Some(exporter) = &node.trace.hep {
         exporter.flush();
     }

@@ -40,6 +40,17 @@ impl Site {
         Self { gateway, phone: socket(lab, 2), carrier: socket(lab, 3) }
     }
 
+    /// An OPTIONS and its answer.
+    fn probe(&self, number: u32) {
+        let own = self.phone.local_addr().unwrap();
+        let options = format!(
+            "OPTIONS sip:gw SIP/2.0\r\nVia: SIP/2.0/UDP {own};branch=z9hG4bK{number}\r\nFrom: <sip:4001@gw>;tag=a\r\n\
+             To: <sip:gw>\r\nCall-ID: {number}\r\nCSeq: 1 OPTIONS\r\n\r\n"
+        );
+        self.phone.send_to(options.as_bytes(), self.gateway.address).unwrap();
+        assert!(receive(&self.phone).starts_with(b"SIP/2.0 200"));
+    }
+
     /// A call with secrets and an escape sequence, which finds `number` busy. Its Call-ID is the number.
     fn call(&self, number: &str) {
         let (own, gateway) = (self.phone.local_addr().unwrap(), self.gateway.address);
@@ -148,6 +159,37 @@ fn mistakes_are_named_and_a_trace_ends_with_its_time_or_its_gateway() {
 }
 
 #[test]
+fn a_trace_has_the_last_messages_of_a_gateway_that_stops() {
+    let lab = Lab::new();
+    let mut site = Site::new(&lab, "");
+    let mut trace = trace(&lab, &[]);
+    (0..20).for_each(|number| site.probe(number));
+    site.gateway.process.signal("INT");
+    site.gateway.process.finish();
+    assert!(!trace.wait().success() && trace.output().contains("40 messages, 0 missing"));
+}
+
+#[test]
+fn output_that_is_closed_or_full_ends_a_trace_cleanly() {
+    let lab = Lab::new();
+    let site = Site::new(&lab, "");
+    let qsigd = env!("CARGO_BIN_EXE_qsigd");
+
+    // As `2>&1 | head` leaves it.
+    let closed = std::io::pipe().unwrap().1;
+    let status = lab.command(qsigd).args(["trace", "-c", FILE, "--json", "--duration", "10ms"]).stderr(closed).status();
+    assert!(status.unwrap().success());
+
+    let limited = format!("trap '' XFSZ; ulimit -f 3; exec \"$0\" trace -c {FILE} -w full.pcapng");
+    let mut trace = lab.spawn(lab.command("sh").args(["-c", &limited, qsigd]));
+    trace.wait_for_output("tracing;");
+    (0..10).for_each(|number| site.probe(number));
+    assert!(!trace.wait().success() && trace.output().contains("cannot write full.pcapng"));
+    let decoded = lab.qsigd(&["decode", "full.pcapng"]);
+    assert!(decoded.status.success() && text(&decoded.stdout).contains("OPTIONS"), "{}", text(&decoded.stdout));
+}
+
+#[test]
 #[ignore = "needs libpri-dev and tshark"]
 fn tshark_reads_a_trace_with_no_settings() {
     let lab = Lab::new();
@@ -160,7 +202,7 @@ fn tshark_reads_a_trace_with_no_settings() {
     let _far = [(2, "sip-q"), (3, "sip-i")].map(|(host, protocol)| lab.daemon(host, &trunk(&lab, "near", protocol, 1)));
     let mut traces = [&["-w", "all.pcapng"][..], &["-w", "number.pcapng", "-n", "5002"]].map(|args| trace(&lab, args));
     for number in ["6002", "5002"] {
-        lab.pbx("near.sock", &["--call", number, "--name", "Alice"]).wait();
+        lab.pbx("near.sock", &["--call", number, "--name", "Sales"]).wait();
         near.wait_for_metric("qsigd_link_up", &[], 0.0);
     }
     for file in ["all.pcapng", "number.pcapng"] {
@@ -175,8 +217,8 @@ fn tshark_reads_a_trace_with_no_settings() {
     let args = fields.iter().flat_map(|field| ["-e", field]);
     let shown = lab.spawn(lab.command("tshark").args(["-r", "both.pcapng", "-T", "fields"]).args(args)).finish();
     let has = |words: &[&str]| shown.lines().any(|line| words.iter().all(|word| line.contains(word)));
-    assert!(has(&["lapd", "func=SABME"]) && has(&["lapd:q931", "Alice", "SETUP"]), "{shown}");
-    assert!(has(&["exported_pdu:q931", "Alice", "SETUP"]) && has(&["sip", "q931", "Alice", "INVITE"]), "{shown}");
+    assert!(has(&["lapd", "func=SABME"]) && has(&["lapd:q931", "Sales", "SETUP"]), "{shown}");
+    assert!(has(&["exported_pdu:q931", "Sales", "SETUP"]) && has(&["sip", "q931", "Sales", "INVITE"]), "{shown}");
     assert!(has(&["sip", "isup", "IAM"]) && !shown.contains("Malformed"), "{shown}");
 }
 

@@ -18,7 +18,7 @@ use tokio::{
     sync::oneshot,
 };
 
-use self::output::Output;
+use self::output::{Output, remark};
 use super::ConfigFile;
 use crate::{
     admin::client::{Client, escape},
@@ -82,7 +82,7 @@ fn recall(client: &Client, call: CallId, args: &Args) -> anyhow::Result<()> {
         output.write(&record(message)?)?;
     }
     if let Some(omitted @ 1..) = reply["omitted"].as_u64() {
-        eprintln!("{omitted} later messages were not kept (trace.bytes_per_call)");
+        remark(format_args!("{omitted} later messages were not kept (trace.bytes_per_call)"));
     }
     Ok(())
 }
@@ -91,7 +91,7 @@ async fn follow(client: &Client, args: &Args) -> anyhow::Result<()> {
     let stream = client.stream(&path(args))?;
     let output = Arc::new(Mutex::new(Output::open(args)?));
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    eprintln!("tracing; Ctrl-C ends it");
+    remark("tracing; Ctrl-C ends it");
     let (done, ended) = oneshot::channel();
     let (shared, count) = (output.clone(), args.count.unwrap_or(u64::MAX));
     std::thread::spawn(move || done.send(copy(stream, &shared, count)));
@@ -105,7 +105,7 @@ async fn follow(client: &Client, args: &Args) -> anyhow::Result<()> {
     let (done, closed) = oneshot::channel();
     std::thread::spawn(move || done.send(output.lock().unwrap_or_else(PoisonError::into_inner).close()));
     if let Ok(Ok(summary)) = tokio::time::timeout(LAST_WRITE, closed).await {
-        eprintln!("{summary}");
+        remark(summary);
     }
     outcome
 }

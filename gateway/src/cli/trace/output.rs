@@ -1,10 +1,11 @@
 //! Where a trace goes, and in what form.
 
 use std::{
-    fs::OpenOptions,
+    fmt::Display,
+    fs::{File, OpenOptions},
     io::{self, IsTerminal, Write},
     os::unix::fs::OpenOptionsExt,
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Context, ensure};
@@ -58,7 +59,7 @@ impl Output {
 
     pub fn lose(&mut self, count: u64) {
         self.lost += count;
-        eprintln!("{count} messages are missing");
+        remark(format_args!("{count} messages are missing"));
         if let Form::Pcapng(file) = &mut self.form {
             file.lose(count);
         }
@@ -75,6 +76,34 @@ impl Output {
     }
 }
 
+/// Unlike `eprintln!`, it does not panic when standard error has gone into `head`.
+pub fn remark(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// A file that takes each write whole or not at all, so that on a full disk it still ends with a whole message.
+struct WholeWrites {
+    file: File,
+    path: PathBuf,
+    length: u64,
+}
+
+impl Write for WholeWrites {
+    fn write(&mut self, octets: &[u8]) -> io::Result<usize> {
+        if let Err(error) = self.file.write_all(octets) {
+            // A pipe or a device cannot be cut.
+            let _ = self.file.set_len(self.length);
+            return Err(io::Error::new(error.kind(), format!("cannot write {}: {error}", self.path.display())));
+        }
+        self.length += octets.len() as u64;
+        Ok(octets.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
 /// A trace has people's numbers and texts, so only its owner may read a new file.
 fn create(path: &Path) -> anyhow::Result<Box<dyn Write + Send>> {
     if path == "-" {
@@ -85,5 +114,6 @@ fn create(path: &Path) -> anyhow::Result<Box<dyn Write + Send>> {
         return Ok(Box::new(io::stdout()));
     }
     let file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path);
-    Ok(Box::new(file.with_context(|| format!("cannot write {}", path.display()))?))
+    let file = file.with_context(|| format!("cannot write {}", path.display()))?;
+    Ok(Box::new(WholeWrites { file, path: path.into(), length: 0 }))
 }
