@@ -27,7 +27,6 @@ use crate::{
     call::Calls,
     config::{Config, Trunk},
     engine::{self, Env, Legs, Node, ShardId},
-    metrics::Metrics,
     number::Number,
     records, text,
 };
@@ -44,9 +43,9 @@ pub struct Shared {
     tasks: Arc<Semaphore>,
 }
 
-impl Shared {
-    pub fn new(_config: &Config, _metrics: &Metrics) -> anyhow::Result<Self> {
-        Ok(Self { started: (Instant::now(), SystemTime::now()), tasks: Arc::new(Semaphore::new(MAX_TASKS)) })
+impl Default for Shared {
+    fn default() -> Self {
+        Self { started: (Instant::now(), SystemTime::now()), tasks: Arc::new(Semaphore::new(MAX_TASKS)) }
     }
 }
 

@@ -29,10 +29,10 @@ use crate::{
         Outcome, Particulars, Refusal,
         summary::{Clearer, Ending, State, Summary},
     },
-    config::{Config, Direction, Exceeded, Role, Trunk, records::Settings},
+    config::{Direction, Exceeded, Role, Trunk, records::Settings},
     engine::{Env, Mail, Node},
     legs::sip::party,
-    metrics::{Metric, Metrics},
+    metrics::Metric,
 };
 
 static WRITTEN: Metric = Metric { name: "qsigd_records_written_total", help: "Call records written.", labels: &[] };
@@ -72,8 +72,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(config: &Config, _metrics: &Metrics) -> anyhow::Result<Self> {
-        let settings = &config.records;
+    pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         if !settings.is_on {
             return Ok(Self::default());
         }

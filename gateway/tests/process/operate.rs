@@ -62,6 +62,24 @@ fn without_a_gateway_route_uses_the_file_and_the_others_say_so() {
 }
 
 #[test]
+fn slips_on_the_command_line_are_forgiven_or_named() {
+    let lab = Lab::new();
+    let gateway = lab.daemon(1, &trunks(&lab));
+    assert_shows(&printed(&lab, &["route", "+44", "20", "7946", "0123"]), "goes to the carrier as +442079460123.");
+    assert_eq!(run(&lab, &["route", "+"]), (1, "qsigd: give the digits that would be dialled\n".into()));
+    assert_eq!(gateway.get("/api/v1/route?number=%2B").0, 400);
+    assert_shows(&run(&lab, &["trunk", "block", ""]).1, "a value is required");
+
+    let open = lab.read(FILE);
+    lab.write(FILE, open.replace("[admin]", "[admin]\ntoken = 'a-token-that-the-command-lacks'"));
+    gateway.process.signal("HUP");
+    gateway.wait_for_metric("qsigd_reloads_total", &["done"], 1.0);
+    printed(&lab, &["status"]);
+    lab.write(FILE, open);
+    assert_shows(&run(&lab, &["status"]).1, "wants its admin.token; give its configuration with -c");
+}
+
+#[test]
 fn a_block_shows_everywhere_and_outlasts_a_reload() {
     let lab = Lab::new();
     let gateway = lab.daemon(1, &trunks(&lab));
