@@ -54,8 +54,10 @@ macro_rules! on_each_database {
         #[ignore = "needs PostgreSQL"]
         fn on_postgres() {
             let postgres = $crate::store::testing::Postgres::start();
-            $(println!(stringify!($case));
-            $case(&$crate::store::testing::Site::postgres(&postgres));)+
+            $crate::store::postgres::plans::check(&postgres, || {
+                $(println!(stringify!($case));
+                $case(&$crate::store::testing::Site::postgres(&postgres));)+
+            });
         }
     };
 }

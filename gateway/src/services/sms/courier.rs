@@ -136,7 +136,7 @@ impl Core {
     }
 
     fn end_round(&mut self, round: Round, outcome: Result<Claimed, Error>, env: &mut Env) {
-        let Ok(Claimed { claims, next, expired, waiting, reports_dropped }) = outcome else {
+        let Ok(Claimed { claims, still_to_wake, next, expired, waiting, reports_dropped }) = outcome else {
             // What was delivered must be recorded in the end, or it would be delivered again.
             self.courier.next.settled.extend(round.settled);
             self.courier.next.woken.extend(round.woken);
@@ -145,6 +145,7 @@ impl Core {
             env.post_at(env.now + TICK, Mail::run(Core::resume));
             return;
         };
+        self.courier.next.woken.extend(still_to_wake);
         env.meters.add(&EXPIRED, &[], expired as u64);
         if let Some((gauge, counter)) = &self.courier.totals {
             gauge.set(waiting);

@@ -114,11 +114,18 @@ pub enum Wake {
     One(Queue),
     /// Every queue whose name begins so.
     All(Queue),
+    /// Those of them that an earlier round did not get to.
+    Rest {
+        prefix: Queue,
+        from: Queue,
+    },
 }
 
 #[derive(Debug, Default)]
 pub struct Claimed {
     pub claims: Vec<Claim>,
+    /// For the next round's `woken`.
+    pub still_to_wake: Vec<Wake>,
     /// When there is next work for a round, apart from expiries.
     pub next: Option<i64>,
     pub expired: usize,

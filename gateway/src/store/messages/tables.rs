@@ -1,5 +1,6 @@
 //! What the ledger needs of a database. Its statements are in the SQL that SQLite and PostgreSQL have in common, with
-//! parameters written `?1` and truth values as 0 and 1. A `+ 0` keeps either planner off that column's index.
+//! parameters written `?1` and truth values as 0 and 1. A `+ 0` keeps either planner off that column's index, and a
+//! `due >= 0` lets PostgreSQL's onto that one. Subqueries stand in for joins, whose plans depend on the tables' sizes.
 
 use super::ledger::Ledger;
 use crate::store::{Done, Error};

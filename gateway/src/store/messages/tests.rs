@@ -8,7 +8,7 @@ use qsigd_qsig::sms::{
 use super::*;
 use crate::store::{
     Store,
-    testing::{Site, on_each_database, wait},
+    testing::{Site, on_each_database, start, wait},
 };
 
 const START: i64 = 1_936_643_666_000;
@@ -218,6 +218,26 @@ fn a_failed_queue_waits_for_its_time_or_a_wake(site: &Site) {
     assert_eq!(centre.drain(), ["one", "two", "three"]);
 }
 
+fn many_queues_are_woken_over_several_rounds(site: &Site) {
+    use super::ledger::round::MAX_WOKEN;
+    let centre = Centre::new(site);
+    let terms = Terms { total: 9999, each: 9999, ..centre.terms };
+    let letters = (0..MAX_WOKEN + 5).map(|n| centre.letter("2001", &format!("{}{n}", 7 + n.min(1)), "x", plain));
+    let stored =
+        Vec::from_iter(letters.map(|letter| start(|done| centre.store.submit_message(terms, letter, 0, done))));
+    assert!(stored.iter().all(|stored| matches!(stored.recv(), Ok(Ok(Submitted::Stored(_))))));
+    let round = |settled, woken| {
+        let round = Round { settled, woken, wanted: 9999, ..Round::default() };
+        wait(|done| centre.store.round(terms, round, done)).unwrap()
+    };
+    let failed = round(Vec::new(), Vec::new()).claims.iter().map(|claim| centre.failed(claim, true)).collect();
+
+    let first = round(failed, ["8", "7", "8"].map(|prefix| Wake::All(Queue::messages(prefix))).into());
+    assert_eq!((first.claims.len(), first.still_to_wake.len(), first.next), (MAX_WOKEN, 1, Some(START)));
+    let second = round(Vec::new(), first.still_to_wake);
+    assert_eq!((second.claims.len(), second.still_to_wake.len()), (5, 0));
+}
+
 fn a_temporary_failure_is_reported_once_to_those_who_ask(site: &Site) {
     let mut centre = Centre::new(site);
     centre.send("one", |submit| {
@@ -412,6 +432,7 @@ on_each_database! {
     a_scheduled_message_holds_up_no_other_after_a_failure,
     a_late_part_does_not_replace_its_own_message,
     a_failed_queue_waits_for_its_time_or_a_wake,
+    many_queues_are_woken_over_several_rounds,
     a_temporary_failure_is_reported_once_to_those_who_ask,
     an_expired_message_is_reported_and_not_delivered,
     duplicates_are_refused_only_on_request,

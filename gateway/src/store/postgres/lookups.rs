@@ -82,7 +82,7 @@ impl Found<'_> {
 
     /// Not those that some node is already seeing to.
     pub fn expired_visits(&self, now: u64, limit: usize) -> Result<Vec<Number>, Error> {
-        let sql = "SELECT number FROM visits WHERE expires <= $1 AND intent_until <= $1 AND pinx = $2
+        let sql = "SELECT number FROM visits WHERE expires BETWEEN 0 AND $1 AND intent_until <= $1 AND pinx = $2
                    ORDER BY expires LIMIT $3";
         let rows =
             self.database.session.query(sql, values![now as i64, self.database.pinx.to_string(), limit as i64])?;

@@ -6,6 +6,8 @@ mod lane;
 mod letters;
 mod lookups;
 mod numbers;
+#[cfg(test)]
+pub mod plans;
 mod provisioner;
 mod registrations;
 mod rows;
@@ -83,7 +85,7 @@ impl Users for Postgres {
     }
 
     fn health(&self) -> Result<(), Error> {
-        self.lookups.status.check()
+        self.lookups.status.check().and(self.registrations.status.check()).and(self.letters.status.check())
     }
 
     fn user(&self, id: UserId, done: Done<Option<User>>) {

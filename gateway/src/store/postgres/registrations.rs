@@ -111,10 +111,15 @@ impl<'a> Group<'a> {
         Ok(outcome)
     }
 
+    /// Those that are locked are being voided by an import, and to wait for that would hold up every node.
     pub fn spend_challenges(&self, number: Number, count: usize) -> Result<Vec<Unit>, Error> {
         let sql = "WITH taken AS (
-                       SELECT * FROM challenges WHERE number = $1 AND secrets IS NOT NULL ORDER BY id LIMIT $2 FOR UPDATE
-                   ), spent AS (UPDATE challenges SET secrets = NULL WHERE id IN (SELECT id FROM taken))
+                       SELECT * FROM challenges WHERE number = $1 AND secrets IS NOT NULL ORDER BY id LIMIT $2
+                       FOR UPDATE SKIP LOCKED
+                   ), spent AS (
+                       UPDATE challenges SET secrets = NULL
+                       WHERE number = $1 AND secrets IS NOT NULL AND id = ANY(ARRAY(SELECT id FROM taken))
+                   )
                    SELECT * FROM taken ORDER BY id";
         let rows = self.database.session.query(sql, values![number.to_string(), count as i64])?;
         rows.iter().map(|row| self.database.read_unit(row)).collect()

@@ -47,11 +47,13 @@ impl FromSql<'_> for AlternativeId {
     }
 }
 
+/// OFFSET keeps the planner from making a plain join of it, which might read every location for each user.
 macro_rules! select_users {
     ($rest:literal) => {
         concat!(
             "SELECT number, alternative_id, rr_class, enabled, home, algorithm, secrets, visitor, since
-             FROM users LEFT JOIN locations USING (number) ",
+             FROM users LEFT JOIN LATERAL (SELECT visitor, since FROM locations WHERE number = users.number OFFSET 0) AS place
+             ON true ",
             $rest
         )
     };
@@ -120,7 +122,8 @@ impl Database {
     pub fn ask_for_visits(&self, ids: impl IntoIterator<Item = UserId>) -> [Query; 2] {
         let ((numbers, others), pinx) = (by_kind(ids), self.pinx.to_string());
         let by_number = select_visits!("WHERE number = ANY($1) AND pinx = $2");
-        let by_alternative = select_visits!("WHERE alternative_id = ANY($1) AND pinx = $2 ORDER BY since");
+        // The || keeps the planner off the primary key.
+        let by_alternative = select_visits!("WHERE alternative_id = ANY($1) AND pinx || '' = $2 ORDER BY since");
         [
             (!numbers.is_empty()).then(|| (by_number, values![numbers, pinx.clone()])),
             (!others.is_empty()).then(|| (by_alternative, values![others, pinx])),

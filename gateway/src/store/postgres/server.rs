@@ -83,7 +83,9 @@ fn complete(mut config: Config, password: Option<&str>, mode: SslMode) -> Result
     if config.get_application_name().is_none() {
         config.application_name("qsigd");
     }
-    let is_local = config.get_hosts().iter().all(|host| matches!(host, Host::Unix(_)));
+    // A hostaddr is reached over TCP, whatever the host.
+    let is_local =
+        config.get_hostaddrs().is_empty() && config.get_hosts().iter().all(|host| matches!(host, Host::Unix(_)));
     config.ssl_mode(if is_local { SslMode::Disable } else { mode });
     // A standby would answer from the past.
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
@@ -139,6 +141,8 @@ mod tests {
         assert_eq!(parse("one").unwrap().hosts[0].get_ssl_mode(), SslMode::Prefer);
         let local = parse("/db?host=/run/postgresql&sslmode=require").unwrap();
         assert_eq!(local.hosts[0].get_ssl_mode(), SslMode::Disable);
+        let remote = parse("/db?host=/run/postgresql&hostaddr=192.0.2.1&sslmode=require").unwrap();
+        assert_eq!(remote.hosts[0].get_ssl_mode(), SslMode::Require);
     }
 
     #[test]

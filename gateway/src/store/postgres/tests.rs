@@ -9,7 +9,7 @@ use std::{
 
 use crate::{
     store::{
-        Error, INTENT_SECONDS, Intent, Move, Settings, Store,
+        Database, Error, INTENT_SECONDS, Intent, Move, Server, Settings, Store,
         testing::{Postgres, Site, start, wait},
         tests::{KEY, at, knows, number, user},
     },
@@ -24,10 +24,14 @@ fn nodes_share_one_truth() {
         nodes_that_start_at_once_create_the_tables_once,
         what_one_node_writes_the_other_reads,
         no_challenge_is_spent_on_two_nodes,
+        an_import_that_voids_challenges_holds_up_no_registration,
         a_visitor_is_not_renewed_and_expired_at_once,
         a_failed_statement_is_not_acknowledged,
         a_frozen_node_bounds_its_queue_and_keeps_nobody_out,
         secrets_are_sealed_and_a_wrong_key_or_a_newer_schema_is_refused,
+        the_tables_can_be_published,
+        it_is_not_healthy_while_a_connection_is_missing,
+        a_database_that_cannot_hold_every_name_is_refused,
     ] {
         case(&Site::postgres(&postgres), &postgres);
     }
@@ -63,9 +67,14 @@ fn what_one_node_writes_the_other_reads(site: &Site, _: &Postgres) {
     put_visit(&a, "3", 50);
     site.import("number\n4").unwrap();
     wait(|done| a.edit_visit(number("2"), Box::new(|visit| *visit = None), done)).unwrap();
+    eventually(|| ["1", "2", "3", "4"].map(|text| b.knows(&number(text))) == [true, false, true, true]);
+}
+
+#[track_caller]
+fn eventually(holds: impl Fn() -> bool) {
     let start = Instant::now();
-    while ["1", "2", "3", "4"].map(|text| b.knows(&number(text))) != [true, false, true, true] {
-        assert!(start.elapsed().as_secs() < 90, "the other node never heard");
+    while !holds() {
+        assert!(start.elapsed().as_secs() < 90, "it never came true");
         thread::sleep(Duration::from_millis(20));
     }
 }
@@ -78,6 +87,19 @@ fn no_challenge_is_spent_on_two_nodes(site: &Site, _: &Postgres) {
     let spent = Vec::from_iter(asked.iter().flat_map(|units| units.recv().unwrap().unwrap()));
     let distinct: HashSet<_> = spent.iter().map(|unit| unit.challenge.as_bytes()).collect();
     assert_eq!((spent.len(), distinct.len()), (100, 100));
+}
+
+fn an_import_that_voids_challenges_holds_up_no_registration(site: &Site, _: &Postgres) {
+    site.import("number,algorithm,challenges\n1,dect,01:11\n2,dect,02:12").unwrap();
+    let (store, csv) = (site.open(), format!("number,algorithm,key\n1,dect,{KEY}"));
+    let changes = crate::users::csv::read(csv.as_bytes(), &mut |_, _| {}).unwrap().changes;
+    let mut spent = None;
+    let mut meanwhile = |_| {
+        let asked = ["1", "2"].map(|text| start(|done| store.spend_challenges(number(text), 1, done)));
+        spent = Some(asked.map(|units| units.recv().unwrap().map(|units| units.len())));
+    };
+    site.settings.provisioning().unwrap().put(changes, &mut meanwhile).unwrap();
+    assert_eq!(spent, Some([Ok(0), Ok(1)]));
 }
 
 fn a_visitor_is_not_renewed_and_expired_at_once(site: &Site, _: &Postgres) {
@@ -145,4 +167,35 @@ fn secrets_are_sealed_and_a_wrong_key_or_a_newer_schema_is_refused(site: &Site, 
     assert!(refusal(&with_other_key).contains("not the key that the store is sealed with"));
     postgres.sql("UPDATE qsigd.versions SET version = 99 WHERE part = 'messages'");
     assert!(refusal(&site.settings).contains("/qsigd: a newer qsigd wrote it (its messages tables have version 99"));
+}
+
+/// As for logical replication, which is how a database moves to a newer PostgreSQL without a pause.
+fn the_tables_can_be_published(site: &Site, postgres: &Postgres) {
+    site.open();
+    postgres.sql(
+        "CREATE PUBLICATION everything FOR ALL TABLES; UPDATE qsigd.letter_totals SET waiting = 0;
+         DELETE FROM qsigd.sealing; DELETE FROM qsigd.challenges; DROP PUBLICATION everything",
+    );
+}
+
+fn it_is_not_healthy_while_a_connection_is_missing(site: &Site, postgres: &Postgres) {
+    eventually(|| postgres.sql("SELECT count(*) FROM pg_stat_activity WHERE usename = 'qsigd'") == "0");
+    postgres.sql("ALTER USER qsigd CONNECTION LIMIT 3");
+    let store = site.open();
+    postgres.sql("ALTER USER qsigd CONNECTION LIMIT 2");
+    postgres.sql(
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'qsigd' AND backend_start =
+             (SELECT min(backend_start) FROM pg_stat_activity WHERE usename = 'qsigd')",
+    );
+    eventually(|| store.health().is_err());
+    postgres.sql("ALTER USER qsigd CONNECTION LIMIT -1");
+    eventually(|| store.health().is_ok());
+}
+
+fn a_database_that_cannot_hold_every_name_is_refused(site: &Site, postgres: &Postgres) {
+    postgres.sql("CREATE DATABASE latin OWNER qsigd ENCODING LATIN1 TEMPLATE template0");
+    let url = postgres.socket_url().replace("postgres://qsigd@/qsigd", "qsigd@/latin");
+    let database = Database::Postgres(Server::parse(&url, None, |file| file.into()).unwrap().into());
+    let refusal = Store::open(&Settings { database, ..site.settings.clone() }, &Default::default()).err().unwrap();
+    assert!(refusal.to_string().contains("its encoding is LATIN1"), "{refusal}");
 }

@@ -129,6 +129,10 @@ impl Postgres {
         self.psql("qsigd", sql).unwrap()
     }
 
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.path("log")).unwrap_or_default()).into()
+    }
+
     fn psql(&self, database: &str, sql: &str) -> Result<String, String> {
         let mut command = self.command("psql");
         command.args(["-XAtq", "-U", "admin", "-d", database, "-c", sql, "-p", &self.address.port().to_string(), "-h"]);
@@ -167,7 +171,7 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         self.crash();
         if std::thread::panicking() {
-            let log = fs::read_to_string(self.path("log")).unwrap_or_default();
+            let log = self.log();
             let lines: Vec<_> = log.lines().collect();
             eprintln!("---- PostgreSQL ----\n{}", lines[lines.len().saturating_sub(20)..].join("\n"));
         }

@@ -58,8 +58,10 @@ fn owns(owner: &Option<Source>, letter: &Letter) -> bool {
 macro_rules! select_listed {
     ($rest:literal) => {
         concat!(
-            "SELECT id, expires, reports, body, place, status, claim, due, not_before
-             FROM letters LEFT JOIN queues USING (queue) ",
+            "SELECT id, expires, reports, body, place, not_before,
+                 (SELECT status FROM queues WHERE queue = letters.queue),
+                 (SELECT due FROM queues WHERE queue = letters.queue AND claim IS NULL)
+             FROM letters ",
             $rest
         )
     };
@@ -67,9 +69,8 @@ macro_rules! select_listed {
 
 /// `None` if the letter is damaged.
 fn read_listed(row: &dyn Row) -> Result<Option<Listed>, Error> {
-    let (place, status, not_before) = (row.integer(4)?, row.optional(5)?.map(status_of), row.integer(8)?);
-    let is_claimed = row.optional(6)?.is_some();
-    let next_attempt = row.optional(7)?.filter(|_| !is_claimed).map(|due| due.max(not_before));
+    let (place, not_before, status) = (row.integer(4)?, row.integer(5)?, row.optional(6)?.map(status_of));
+    let next_attempt = row.optional(7)?.map(|due| due.max(not_before));
     Ok(read_letter(row)?.map(|letter| Listed { letter, place, status, next_attempt }))
 }
 

@@ -1,5 +1,7 @@
 //! Settles and renews claims, wakes queues, expires letters, and hands out new claims.
 
+use std::collections::BTreeMap;
+
 use qsigd_qsig::sms::{Status, roles::ReportConditions};
 
 use super::{ALL, Ledger, read_letter};
@@ -13,6 +15,8 @@ use crate::store::{
 
 /// Bounds one round, so that a wave of expiries does not hold up the other users of the store.
 const MAX_EXPIRIES: usize = 256;
+/// The same for the queues of a prefix. A round that outlasted the database's timeout would fail each time it was tried.
+pub const MAX_WOKEN: usize = 1024;
 
 /// A queue that is about to be claimed.
 struct Due {
@@ -36,16 +40,16 @@ pub fn round(ledger: &mut Ledger<'_>, terms: &Terms, round: &Round) -> Result<Cl
         let sql = "UPDATE queues SET due = ?1 WHERE queue = ?2 AND claim = ?3";
         ledger.run(sql, params![lease_end(terms), queue, *token])?;
     }
-    round.woken.iter().try_for_each(|queues| wake(ledger, terms, queues))?;
+    let still_to_wake = wake(ledger, terms, &round.woken)?;
     let expired = expire(ledger, terms)?;
     if !round.settled.is_empty() || expired > 0 {
         ledger.forget_old_outcomes()?;
     }
     let claims = claim(ledger, terms, round)?;
-    let next_due = ledger.value("SELECT min(due) FROM queues", [])?;
-    let next = if expired == MAX_EXPIRIES { Some(terms.now) } else { next_due };
+    let next_due = ledger.value("SELECT due FROM queues WHERE due >= 0 ORDER BY due", [])?;
+    let next = if expired == MAX_EXPIRIES || !still_to_wake.is_empty() { Some(terms.now) } else { next_due };
     let (waiting, reports_dropped) = (ledger.totals.waiting, ledger.totals.reports_dropped as u64);
-    Ok(Claimed { claims, next, expired, waiting, reports_dropped })
+    Ok(Claimed { claims, still_to_wake, next, expired, waiting, reports_dropped })
 }
 
 /// For a database whose only node has restarted.
@@ -96,8 +100,8 @@ fn settle(ledger: &mut Ledger<'_>, terms: &Terms, settlement: &Settlement) -> Re
 /// The control header may ask that the failure of one part cancel the reports on the others.
 fn report_once_for_all_parts(ledger: &mut Ledger<'_>, id: MessageId, status: Status) -> Result<(), Error> {
     if ledger.letter(id)?.is_some_and(|letter| letter.held.reports.cancel_other_parts(status)) {
-        let sql = "SELECT other.id FROM letters AS own JOIN letters AS other USING (queue, place)
-                   WHERE own.id = ?1 AND other.id <> ?1";
+        let sql = "SELECT id FROM letters WHERE id <> ?1 AND queue = (SELECT queue FROM letters WHERE id = ?1)
+                   AND place = (SELECT place FROM letters WHERE id = ?1)";
         for other in ledger.ids(sql, params![id], ALL)? {
             ledger.set_reports(other, ReportConditions::NONE)?;
         }
@@ -113,21 +117,49 @@ fn report_still_trying(ledger: &mut Ledger<'_>, terms: &Terms, id: MessageId, st
     ledger.report(terms, letter, status, false)
 }
 
-fn wake(ledger: &Ledger<'_>, terms: &Terms, wake: &Wake) -> Result<(), Error> {
-    let (first, last) = match wake {
-        Wake::One(Queue(name)) => (name, name.clone()),
-        Wake::All(Queue(prefix)) => (prefix, format!("{prefix}\u{7f}")),
-    };
+/// Gives what is left for the next round.
+fn wake(ledger: &Ledger<'_>, terms: &Terms, woken: &[Wake]) -> Result<Vec<Wake>, Error> {
+    // Where each prefix goes on, once however many sessions have asked.
+    let mut prefixes = BTreeMap::new();
+    for wake in woken {
+        let (Queue(prefix), Queue(from)) = match wake {
+            Wake::One(Queue(name)) => {
+                wake_range(ledger, terms, name, name)?;
+                continue;
+            }
+            Wake::All(prefix) => (prefix, prefix),
+            Wake::Rest { prefix, from } => (prefix, from),
+        };
+        let earliest = prefixes.entry(prefix).or_insert(from);
+        *earliest = from.min(*earliest);
+    }
+    let (mut room, mut left) = (MAX_WOKEN, Vec::new());
+    for (prefix, from) in prefixes {
+        let (sql, end) =
+            ("SELECT queue FROM queues WHERE queue BETWEEN ?1 AND ?2 ORDER BY queue", format!("{prefix}\u{7f}"));
+        let mut names = ledger.rows(sql, params![from, &end], room + 1, |row| Ok(Queue(row.text(0)?.into())))?;
+        if names.len() > room {
+            left.extend(names.pop().map(|from| Wake::Rest { prefix: Queue(prefix.clone()), from }));
+        }
+        if let Some(Queue(last)) = names.last() {
+            wake_range(ledger, terms, from, last)?;
+        }
+        room -= names.len();
+    }
+    Ok(left)
+}
+
+fn wake_range(ledger: &Ledger<'_>, terms: &Terms, first: &str, last: &str) -> Result<(), Error> {
     let sql = "UPDATE queues SET woken = 1, patient = 0, failing_since = NULL,
                    due = CASE WHEN claim IS NULL AND ?1 < due THEN ?1 ELSE due END
                WHERE queue BETWEEN ?2 AND ?3";
-    ledger.run(sql, params![terms.now, first, &last])
+    ledger.run(sql, params![terms.now, first, last])
 }
 
 /// A letter that is being delivered is left to the outcome of that.
 fn expire(ledger: &mut Ledger<'_>, terms: &Terms) -> Result<usize, Error> {
     let sql = "SELECT id FROM letters WHERE expires <= ?1
-               AND NOT EXISTS (SELECT 1 FROM queues WHERE queue = letters.queue AND claim IS NOT NULL)
+               AND (SELECT claim FROM queues WHERE queue = letters.queue) IS NULL
                ORDER BY expires";
     let expired = ledger.ids(sql, params![terms.now / 1000], MAX_EXPIRIES)?;
     ledger.fetch(expired.iter().copied())?;
@@ -174,7 +206,7 @@ fn due(ledger: &Ledger<'_>, terms: &Terms, round: &Round) -> Result<Vec<Due>, Er
     let mut due: Vec<_> = awaiting.into_iter().flatten().take(round.wanted).collect();
     let room = round.wanted - due.len();
     due.extend(ledger.rows(
-        select!("FROM queues WHERE due <= ?1 ORDER BY due, queue"),
+        select!("FROM queues WHERE due >= 0 AND due <= ?1 ORDER BY due, queue"),
         params![terms.now],
         room,
         read,
@@ -226,7 +258,7 @@ fn rest(ledger: &Ledger<'_>, terms: &Terms, Queue(queue): &Queue) -> Result<(), 
             let sql = "UPDATE queues SET claim = NULL, due = ?1, patient = 0, failing_since = NULL, status = NULL,
                            awaits = NULL
                        WHERE queue = ?2";
-            ledger.run(sql, params![due, queue])
+            ledger.run(sql, params![due.max(0), queue])
         }
         None => ledger.run("DELETE FROM queues WHERE queue = ?1", params![queue]),
     }
