@@ -70,10 +70,7 @@ impl Load {
         socket.set_read_timeout(Some(PAUSE)).unwrap();
         while !self.stops_sending.load(Relaxed) {
             let user = USERS.start + self.last_user.fetch_add(1, Relaxed);
-            let request = format!(
-                "REGISTER sip:x SIP/2.0\r\nVia: SIP/2.0/UDP {own};branch=z9hG4bK{user}\r\nFrom: <sip:{user}@x>;tag=1\r\n\
-                 To: <sip:{user}@x>\r\nCall-ID: {user}\r\nCSeq: 1 REGISTER\r\nContact: <sip:{user}@{own}>\r\n\r\n"
-            );
+            let request = register_request(user, &user.to_string(), own);
             socket.send_to(request.as_bytes(), node).unwrap();
             while let Ok(length) = socket.recv(&mut buffer) {
                 let response = qsigd_sip::Message::parse(&buffer[..length]).unwrap();

@@ -3,6 +3,7 @@
 mod commands;
 mod example;
 mod failure;
+mod moves;
 mod postgres;
 mod sharing;
 mod tls;
@@ -77,6 +78,13 @@ fn qsigd(lab: &Lab, host: u8, args: &str) -> Result<String, String> {
 
 fn handset(lab: &Lab, user: &str, host: u8) -> Handset {
     Handset::start(user, lab.address(host), HandsetSecret::None).unwrap()
+}
+
+fn register_request(user: impl std::fmt::Display, call_id: &str, own: SocketAddr) -> String {
+    format!(
+        "REGISTER sip:x SIP/2.0\r\nVia: SIP/2.0/UDP {own};branch=z9hG4bK{call_id}\r\nFrom: <sip:{user}@x>;tag=1\r\n\
+         To: <sip:{user}@x>\r\nCall-ID: {call_id}\r\nCSeq: 1 REGISTER\r\nContact: <sip:{user}@{own}>\r\n\r\n"
+    )
 }
 
 /// Whether a call from +441632960001 is answered.

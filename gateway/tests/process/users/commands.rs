@@ -61,7 +61,7 @@ fn keys_are_exported_only_on_request_and_read_back() {
 fn mistakes_in_the_configuration_are_named() {
     let lab = Lab::new();
     for (table, cause) in [
-        ("[store]\nurl = \"qsigd.db\"", "store.url: expected sqlite: and a file"),
+        ("[store]\nurl = \"qsigd.db\"", "store.url: expected \"sqlite:"),
         ("[store]\nurl = \"sqlite::memory:\"", "would lose what it has acknowledged"),
         ("[store]\nurl = \"mysql://me:hunter2@db\"", "store.url: "),
         ("[registrar]\nmin_expires = \"10m\"\nmax_expires = 60", "registrar.min_expires: may exceed neither"),
