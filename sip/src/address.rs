@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Uri;
-use crate::syntax::{Params, cut, decode, quoted_len, strip_quotes, text};
+use crate::syntax::{Params, cut, decode, is_closed, quoted_len, strip_quotes, text};
 use crate::uri::is_bare_uri;
 
 /// A URI with an optional display name, and header parameters.
@@ -35,7 +35,7 @@ impl<'a> NameAddr<'a> {
     fn new(name: &'a [u8], uri: &'a [u8], params: &'a [u8]) -> Option<Self> {
         let uri = uri.trim_ascii();
         let params = Params(params.strip_prefix(b";").unwrap_or(params));
-        is_bare_uri(uri).then_some(NameAddr { name: name.trim_ascii_end(), uri, params })
+        (is_bare_uri(uri) && is_closed(params.0)).then_some(NameAddr { name: name.trim_ascii_end(), uri, params })
     }
 
     /// The display name without quotes, escapes and folding. A name that is not UTF-8 is read as Latin-1.

@@ -70,6 +70,17 @@ pub(crate) fn cut_unquoted(bytes: &[u8], separator: u8) -> (&[u8], Option<&[u8]>
     (bytes, None)
 }
 
+/// Whether every quote and angle bracket is closed. One that is not would swallow a parameter that we append.
+pub(crate) fn is_closed(mut bytes: &[u8]) -> bool {
+    while let Some(at) = memchr::memchr2(b'"', b'<', bytes) {
+        let open = &bytes[at..];
+        let length = if open[0] == b'"' { quoted_len(open) } else { memchr::memchr(b'>', open) };
+        let Some(length) = length else { return false };
+        bytes = &open[length..];
+    }
+    true
+}
+
 /// The items of a list, trimmed, without the empty ones.
 pub(crate) fn items(bytes: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> + Clone {
     let mut rest = Some(bytes);

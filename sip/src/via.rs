@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use crate::syntax::{Params, cut, text, token};
+use crate::syntax::{Params, cut, is_closed, text, token};
 use crate::uri::host_and_port;
 
 /// One hop that a request took.
@@ -23,7 +23,8 @@ impl<'a> Via<'a> {
         let (transport, rest) = token(rest);
         let (sent_by, params) = cut(rest, b';');
         let (host, port) = host_and_port(str::from_utf8(sent_by.trim_ascii()).ok()?)?;
-        Some(Via { transport, host, port, params: Params(params.unwrap_or_default()) })
+        let params = params.unwrap_or_default();
+        is_closed(params).then_some(Via { transport, host, port, params: Params(params) })
     }
 
     /// `UDP`, `TCP` and so on, as written.

@@ -210,3 +210,16 @@ fn a_stream_has_keep_alives_and_limits() {
     assert_eq!(frame(&options_with(&["l: 18446744073709551615"])), Err(ParseError::TooLarge));
     assert_eq!(frame(&[b'x'; MAX_MESSAGE_SIZE + 1]), Err(ParseError::TooLarge));
 }
+
+#[test]
+fn a_parameter_left_open_cannot_swallow_the_ones_that_a_response_adds() {
+    for (name, value) in [("Via", "SIP/2.0/UDP 192.0.2.9"), ("To", "<sip:b@two.test>"), ("From", "<sip:a@one.test>")] {
+        let with = |parameter| options_with(&[&format!("{name}: {value};x={parameter}")]);
+        for open in ["\"", "\"a\\\"", "<a", "\"a\"<"] {
+            assert_eq!(Message::parse(&with(open)).unwrap_err(), ParseError::Malformed(name), "{open}");
+        }
+        for closed in ["\"<\"", "<\">", "a>"] {
+            parse(&with(closed));
+        }
+    }
+}
