@@ -15,6 +15,7 @@ use crate::{
     engine::{Env, Node},
     number::Number,
     peers,
+    trace::mask,
 };
 
 /// A complete voice call from nobody in particular, and what has become of it so far.
@@ -189,7 +190,9 @@ fn service(setup: &Setup) -> Option<String> {
         Destination::Routed => return None,
         Destination::Retargeted => format!("a roaming user, who is reached by way of {}", setup.called),
         Destination::Trunk(trunk) => format!("a roaming user, who is beyond trunk {}", trunk.name),
-        Destination::Contact(contact) => format!("a user whose phone is registered here as {}", contact.uri),
+        Destination::Contact(contact) => {
+            format!("a user whose phone is registered here as {}", mask::uri(&contact.uri))
+        }
     })
 }
 

@@ -103,7 +103,7 @@ impl Account {
 impl Visiting {
     fn of(visit: Visit) -> Self {
         let contacts = visit.bindings.into_iter().map(|binding| Contact {
-            uri: binding.contact,
+            uri: crate::trace::mask::uri(&binding.contact),
             trunk: binding.trunk,
             source: binding.source,
             expires: utc(binding.expires),
@@ -122,4 +122,17 @@ pub fn export(store: &mut dyn Provisioning, out: impl io::Write, secrets: Secret
     written?;
     writer.finish()?.flush()?;
     Ok(count)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::users::Binding;
+
+    #[test]
+    fn a_password_in_a_contact_is_not_shown() {
+        let binding = Binding { contact: "sip:2001:secret@192.0.2.9:5060".into(), ..Binding::default() };
+        let visit = Visit { bindings: vec![binding], ..Visit::new("2001".parse().unwrap(), 0) };
+        assert_eq!(Visiting::of(visit).contacts[0].uri, "sip:2001:000000@192.0.2.9:5060");
+    }
 }

@@ -7,7 +7,7 @@
 //! use qsigd_qsig::facility::{Apdu, Header, MAX_CONTENTS};
 //! use qsigd_qsig::sms::{Content, Packing, Request, Submit};
 //!
-//! let text = "Zoë needs help in room 12 🚑 ".repeat(5);
+//! let text = "Café: help needed, room 2 🚑 ".repeat(5);
 //! let message = Request::Submit(Submit::new("2001".parse()?, "2002".parse()?, text.as_str()));
 //!
 //! let mut received = Vec::new();

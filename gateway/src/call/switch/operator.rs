@@ -51,7 +51,7 @@ impl Filter {
     ) -> bool {
         self.call_independent.is_none_or(|wanted| wanted == call_independent)
             && self.trunk.is_none_or(|wanted| from.id == wanted || to.is_some_and(|to| to.id == wanted))
-            && self.number.is_none_or(|part| numbers.iter().flatten().any(|it| it.as_str().contains(part.as_str())))
+            && self.number.is_none_or(|part| numbers.iter().flatten().any(|it| it.digits().contains(part.digits())))
     }
 }
 

@@ -21,6 +21,13 @@ pub fn sip(message: &mut [u8]) {
     text::secrets(message);
 }
 
+/// A URI that may be shown: a phone can put a password into its Contact.
+pub fn uri(uri: &str) -> String {
+    let mut octets = uri.as_bytes().to_vec();
+    text::secrets(&mut octets);
+    String::from_utf8_lossy(&octets).into_owned()
+}
+
 /// Masks the frames of one direction of a line, where a key may lie across segments (Q.931 annex H).
 #[derive(Default)]
 pub struct Frames {

@@ -51,6 +51,7 @@ fn lists_are_filtered_and_bounded() {
     let mut called = |query: &str| column(&rig.get(&format!("/calls{query}"))["calls"], "called");
     assert_eq!(called(""), json!(["+44203", "4002", "+44201"]));
     assert_eq!(called("?number=+4420"), json!(["+44203", "+44201"]));
+    assert_eq!(called("?number=+4002"), json!(["4002"]));
     assert_eq!(called("?number=0201"), json!(["+44201"]));
     assert_eq!(called("?trunk=BACKUP&number=4001"), json!(["4002"]));
     assert_eq!(called("?kind=connection"), json!([]));
