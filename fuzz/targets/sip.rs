@@ -4,7 +4,7 @@
 use std::hint::black_box;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use qsigd_fuzz::{survives, whole_lines};
+use qsigd_fuzz::whole_lines;
 use qsigd_sip::digest::{Challenge, Credentials, Login, Nonces};
 use qsigd_sip::sdp::{self, Codec, Origin, Sdp};
 use qsigd_sip::{
@@ -120,11 +120,11 @@ fn digest(value: &[u8]) {
         let answer = challenge.answer(Login { username: "ann", password: b"right" }, "INVITE", "sip:b", 1, "c");
         assert!(answer.verify("INVITE", b"right") && !answer.verify("INVITE", b"wrong"));
         assert!(!answer.to_string().contains(['\r', '\n']));
-        survives(
-            &challenge.to_string(),
-            |text| Ok(text.clone().into()),
-            |v| Challenge::parse(v).map(|c| c.to_string()),
-        );
+        // Quotes and defaults may take a challenge over the limits of length and parameters.
+        let written = challenge.to_string();
+        if written.len() <= 4096 && written.matches(',').count() < 32 {
+            assert_eq!(Challenge::parse(written.as_bytes()).expect("what is written is read").to_string(), written);
+        }
     }
     if let Ok(credentials) = Credentials::parse(value) {
         assert!(!credentials.verify("INVITE", b"unknown to the fuzzer"));
