@@ -87,7 +87,7 @@ fn refusals_are_counted_apart_and_pass_only_if_allowed() {
 
 #[test]
 fn a_surge_past_the_limit_is_refused_and_drops_no_call() {
-    let report = load(&Lab::new(), true, "--limit 20 -r 5 --surge 60 -d 6s --hold 1s --max-queue-delay 10s");
+    let report = load(&Lab::new(), true, "--limit 20 -r 5 --surge 60 -d 6s --hold 1s");
     let total = |name: &str| report["total"][name].as_u64().unwrap();
     assert_eq!((total("offered"), total("failed"), &report["surge"]["rate"]), (140, 0, &60.into()));
     assert!(total("refused") > 0 && total("completed") + total("refused") == 140, "{}", report["total"]);

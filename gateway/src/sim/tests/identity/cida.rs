@@ -298,10 +298,13 @@ fn a_call_that_has_waited_too_long_is_not_checked() {
     let mut rig = Rig::with(("sip-i", &keys), PLAIN, |_, _| ("workers = 1\nmax_wait = \"1ms\"".into(), Vec::new()));
     let node = rig.network.node("gw").clone();
     let stall = node.identity.stall();
-    let [_, second] = [(); 2].map(|()| rig.start(&Invite::with_cida(&rig.signer(), &now())));
+    // One of two is late: the first if the worker is slow to take it, else the second while the first holds the worker.
+    for _ in 0..2 {
+        rig.start(&Invite::with_cida(&rig.signer(), &now()));
+    }
     std::thread::sleep(Duration::from_millis(2));
     drop(stall);
-    let refusal = rig.next(IN, |message| message.call_id() == second && message.status() > Some(100));
+    let refusal = rig.next(IN, |message| message.status() > Some(100));
     assert_eq!((refusal.message().status(), refusal.message().q850_cause()), (Some(503), Some(42)));
     rig.network.run_until(|network| network.metric("gw", "qsigd_identity_verdicts_total", &[]) == 2.0);
     assert!(rig.count("shed", "too_late") >= 1.0);
