@@ -1,6 +1,6 @@
 //! The log: structured lines on standard error, written by a thread of their own so that a shard never waits for them.
 
-use std::fmt;
+use std::{fmt, io::Write};
 
 use tracing::{
     Level,
@@ -16,6 +16,11 @@ use crate::config::{LogFormat, LogLevel};
 
 /// Lines waiting to be written. Past this, new ones are lost.
 const BACKLOG: usize = 4096;
+
+/// A command's own line on standard error. Unlike `eprintln!`, it does not panic when that has gone into `head`.
+pub fn remark(text: impl fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
 
 /// Lines are written until the guard is dropped.
 pub fn start(level: LogLevel, format: LogFormat) -> WorkerGuard {

@@ -17,13 +17,14 @@ mod trace;
 mod trunk;
 mod users;
 
-use std::{io::Write, path::PathBuf, process::ExitCode};
+use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
 use crate::{
     config::{Config, Invalid},
     demo,
+    log::remark,
 };
 
 /// A gateway between SIP networks and QSIG PBXs
@@ -102,7 +103,7 @@ pub fn main() -> ExitCode {
             return ExitCode::SUCCESS;
         }
         let prefix = if error.is::<Invalid>() { "" } else { "qsigd: " };
-        let _ = writeln!(std::io::stderr(), "{prefix}{error:#}");
+        remark(format_args!("{prefix}{error:#}"));
         ExitCode::FAILURE
     })
 }

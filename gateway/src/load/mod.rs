@@ -24,7 +24,7 @@ mod tally;
 mod trial;
 mod verify;
 
-use std::{io::Write, time::Duration};
+use std::time::Duration;
 
 pub use self::local::Local;
 use self::{
@@ -66,7 +66,7 @@ pub fn find_max(plan: &Plan, target: &Target) -> anyhow::Result<Report> {
             Pace { rate, duration, is_search: true, is_reused: matches!(target, Target::Given(_)) },
         )?;
         let attempt = Attempt::of(&report);
-        let _ = writeln!(std::io::stderr(), "{attempt}");
+        crate::log::remark(&attempt);
         search.record(attempt.held && (length == Length::Full || !attempt.is_slower_than(GLANCE / 3)));
         if (attempt.held && length == Length::Full) || search.best().is_none() {
             best = Some(report);

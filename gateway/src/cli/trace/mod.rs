@@ -18,12 +18,13 @@ use tokio::{
     sync::oneshot,
 };
 
-use self::output::{Output, remark};
+use self::output::Output;
 use super::ConfigFile;
 use crate::{
     admin::client::{Client, escape},
     config::{self, Setting},
     engine::CallId,
+    log::remark,
     number::Number,
     trace::Record,
 };

@@ -1,7 +1,6 @@
 //! Where a trace goes, and in what form.
 
 use std::{
-    fmt::Display,
     fs::{File, OpenOptions},
     io::{self, IsTerminal, Write},
     os::unix::fs::OpenOptionsExt,
@@ -12,6 +11,7 @@ use anyhow::{Context, ensure};
 
 use super::{Args, ladder};
 use crate::{
+    log::remark,
     text::json_line,
     trace::{Record, capture, explain::Explainer},
 };
@@ -74,11 +74,6 @@ impl Output {
         self.form = Form::Closed;
         format!("{} messages, {} missing", self.written, self.lost)
     }
-}
-
-/// Unlike `eprintln!`, it does not panic when standard error has gone into `head`.
-pub fn remark(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{text}");
 }
 
 /// A file that takes each write whole or not at all, so that on a full disk it still ends with a whole message.

@@ -11,6 +11,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use zeroize::Zeroizing;
 
 use crate::{
+    log::remark,
     store::{Error, Settings, Summary},
     users::{
         Problems,
@@ -71,7 +72,7 @@ pub fn warn_of_missing_keys(summary: &Summary) {
 }
 
 fn note(text: std::fmt::Arguments<'_>) {
-    let _ = writeln!(io::stderr(), "qsigd: note: {text}");
+    remark(format_args!("qsigd: note: {text}"));
 }
 
 pub fn export(settings: &Settings, path: Option<&Path>, secrets: Secrets) -> anyhow::Result<()> {
